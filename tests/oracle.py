@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 import xarray as xr
 
-from xegpd._core.plan import Plan
-from xegpd._core.settings import settings_from
-from xegpd._input import read_rain
+from xegpd._counts.plan import Plan
+from xegpd._read import read_rain
+from xegpd._settings import settings_from
 from xegpd.stats import CompoundEGPD
 
 HOUR = np.timedelta64(1, "h")

@@ -10,7 +10,7 @@ import xarray as xr
 
 import xegpd
 from xegpd._accessor import DataArrayAccessor, DatasetAccessor, PlotAccessor
-from xegpd._core.status import Flag, Status
+from xegpd._status import Flag, Status
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.S | re.M)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from xegpd import _accessor  # noqa: F401
 from xegpd._errors import DataWarning, FitWarning, InputError, PerformanceWarning, XegpdWarning
+from xegpd._read.tables import read_table
 from xegpd._simulate import simulate
-from xegpd._tables import read_table
 from xegpd._validation import cross_validate
 from xegpd._version import __version__
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from xegpd import _fit
+from xegpd import _run
 from xegpd._diagnostics.describe import describe
 from xegpd._diagnostics.diagnose import diagnose
 from xegpd._maps.geotiff import to_geotiff
@@ -22,8 +22,8 @@ from xegpd._products.report import to_html
 from xegpd._products.storm import design_storm
 from xegpd._products.swmm import to_swmm
 from xegpd._products.table import table, to_csv
-from xegpd._stored.levels import levels, return_level, return_period
-from xegpd._stored.summary import summary
+from xegpd._result.levels import levels, return_level, return_period
+from xegpd._result.summary import summary
 
 
 class _Method:
@@ -55,7 +55,7 @@ class PlotAccessor(_Bound):
 class RainAccessor(_Bound):
     """What can be done with rain."""
 
-    fit = _Method(_fit.fit)
+    fit = _Method(_run.fit)
     describe = _Method(describe)
 
 

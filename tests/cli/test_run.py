@@ -21,7 +21,7 @@ from xegpd._cli.archive import Archive
 from xegpd._cli.checkpoint import Checkpoint
 from xegpd._cli.run import Run
 from xegpd._cli.workers import Workers, hire
-from xegpd._fit.memory import bytes_needed
+from xegpd._run.memory import bytes_needed
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

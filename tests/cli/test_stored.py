@@ -10,7 +10,7 @@ import xarray as xr
 
 import xegpd
 from tests.cli.results import DURATIONS, listing, load
-from xegpd._core.status import Flag
+from xegpd._status import Flag
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 NAMES = ["=1+1", "[red]Pré[/blue]", "007", "dry", *"abcdef"]

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xegpd
-from xegpd._core.status import Status
+from xegpd._status import Status
 
 
 @settings(max_examples=12)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import xegpd
 from tests.diagnostics import oracle
 from xegpd._diagnostics.sample import Outcome
-from xegpd._fit import folding, memory
+from xegpd._run import folding, memory
 
 pytestmark = pytest.mark.filterwarnings("ignore::xegpd.FitWarning")
 DURATIONS, HOURS = ["1h", "6h", "48h"], [1, 6, 48]

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from xegpd._core.curves import rate_at, survival, ticks_at
-from xegpd._core.estimation import grid_sizes
 from xegpd._kernels.grid import grid_of
 from xegpd._kernels.likelihood import Histograms, derivatives, space_for
+from xegpd._models.optimum import grid_sizes
+from xegpd._models.survival import rate_at, survival, ticks_at
 from xegpd.stats import CompoundEGPD
 
 laws = st.tuples(

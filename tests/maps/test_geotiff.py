@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 from tests.maps.samples import ROTATED, gauges, grid, on_axes, without_fit
-from xegpd._core.status import Flag
 from xegpd._errors import FitWarning, InputError
+from xegpd._status import Flag
 
 pytest.importorskip("rioxarray")
 rasterio = pytest.importorskip("rasterio")

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import xegpd
 from tests.maps.samples import ROTATED, gauges, network, without_fit
-from xegpd._core.status import Flag
 from xegpd._errors import DataWarning, FitWarning, InputError
+from xegpd._status import Flag
 
 pyproj = pytest.importorskip("pyproj")
 pytest.importorskip("gstools")

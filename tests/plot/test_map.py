@@ -4,8 +4,8 @@ import xarray as xr
 
 import xegpd
 from tests.maps.samples import ROTATED, gauges, grid, on_axes, without_fit
-from xegpd._core.status import Flag
 from xegpd._errors import FitWarning, InputError, XegpdWarning
+from xegpd._status import Flag
 
 plt = pytest.importorskip("matplotlib.pyplot")
 ONE = {"duration": "1h", "return_period": 10}

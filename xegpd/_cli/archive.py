@@ -17,11 +17,11 @@ from xegpd._cli.inputs import open_lazily
 from xegpd._cli.joined import join_lazily, shrink_chunk_caches
 from xegpd._durations import label
 from xegpd._errors import InputError
-from xegpd._input import layout, ragged, read_rain
-from xegpd._input.coordinates import carried_coordinates
-from xegpd._input.stamps import read_stamps
-from xegpd._input.units import millimetres_per_step
-from xegpd._input.variable import find_rain, units_of
+from xegpd._read import layout, ragged, read_rain
+from xegpd._read.coordinates import carried_coordinates
+from xegpd._read.stamps import read_stamps
+from xegpd._read.units import millimetres_per_step
+from xegpd._read.variable import find_rain, units_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from xegpd._cli.messages import as_flags, say
-from xegpd._core.status import STATUS_WORDS, Status
 from xegpd._durations import from_timedelta, label
 from xegpd._errors import InputError
 from xegpd._products.cells import cell_frame, cell_names
 from xegpd._products.table import write_rows
-from xegpd._stored.provenance import CODES, in_words, per_cell, provenance
-from xegpd._stored.summary import summary
+from xegpd._result.provenance import CODES, in_words, per_cell, provenance
+from xegpd._result.summary import summary
+from xegpd._status import STATUS_WORDS, Status
 
 _MOST_CELLS = 100
 _TITLES = {

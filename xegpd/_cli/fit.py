@@ -20,7 +20,7 @@ from xegpd._cli.run import Run
 from xegpd._cli.stored import refuse_empty
 from xegpd._cli.workers import hire
 from xegpd._errors import FitWarning, InputError
-from xegpd._tables import is_table
+from xegpd._read.tables import is_table
 
 _rain, _model, _bounds, _table, _scale = (
     partial(option, rich_help_panel=panel)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xegpd._cli.outputs import is_zarr
 from xegpd._errors import InputError
-from xegpd._tables.files import expand
+from xegpd._read.tables.files import expand
 
 UNFINISHED = "unfinished.json"
 

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from typing import Any, TextIO
 
 from xegpd._errors import XegpdWarning
-from xegpd._fit import fit
-from xegpd._tables import read_table
+from xegpd._read.tables import read_table
+from xegpd._run import fit
 
 FIT_KEYWORDS, TABLE_KEYWORDS = (
     list(inspect.signature(function).parameters)[1:] for function in (fit, read_table)

@@ -27,7 +27,7 @@ from xegpd._cli.parsing import keywords, parse
 from xegpd._cli.stored import open_fit, refuse_empty
 from xegpd._durations import HOUR, MINUTE, from_timedelta, label, to_seconds
 from xegpd._errors import InputError
-from xegpd._stored.provenance import CODES, warn_of_cautions
+from xegpd._result.provenance import CODES, warn_of_cautions
 
 Csv = Annotated[Path | None, output("A .csv file to write, instead of printing.")]
 Duration = Annotated[str, option("6h", "Any within the fitted range.")]

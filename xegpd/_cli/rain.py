@@ -6,7 +6,7 @@ from typing import Any
 from xegpd._cli.archive import Archive, open_archive
 from xegpd._cli.messages import FIT_KEYWORDS, TABLE_KEYWORDS, flag
 from xegpd._errors import InputError
-from xegpd._tables import is_table, read_table
+from xegpd._read.tables import is_table, read_table
 
 
 def read_inputs(paths: list[Path], options: dict[str, Any]) -> tuple[Archive, dict[str, Any]]:

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from xegpd._cli.workers import Workers
-from xegpd._core import results
-from xegpd._core.plan import Plan
+from xegpd._counts.plan import Plan
 from xegpd._errors import PerformanceWarning, warn
-from xegpd._fit.jobs import Pooling
-from xegpd._fit.memory import bytes_needed
+from xegpd._result import results
+from xegpd._run.jobs import Pooling
+from xegpd._run.memory import bytes_needed
 
 Box = tuple[slice, ...]
 

@@ -13,17 +13,17 @@ import xarray as xr
 from rich import progress
 from rich.console import Console
 
-from xegpd import _fit
+from xegpd import _run
 from xegpd._cli import regions
 from xegpd._cli.archive import Archive
 from xegpd._cli.checkpoint import Checkpoint, read_saved
 from xegpd._cli.messages import note
 from xegpd._cli.workers import Workers
-from xegpd._core.plan import Plan
-from xegpd._core.settings import settings_from
+from xegpd._counts.plan import Plan
 from xegpd._errors import PerformanceWarning
-from xegpd._fit.jobs import pooling_of
-from xegpd._input import read_rain
+from xegpd._read import read_rain
+from xegpd._run.jobs import pooling_of
+from xegpd._settings import settings_from
 from xegpd._version import __version__
 
 _READING = ("var", "dim", "units", "accumulated")
@@ -112,7 +112,7 @@ class Run:
         with warnings.catch_warnings():
             # Its advice is about chunks, which are chosen here.
             warnings.simplefilter("ignore", PerformanceWarning)
-            fit = _fit.fit(ds, **self.options)
+            fit = _run.fit(ds, **self.options)
         return fit.drop_vars(list(self.coords), errors="ignore").isel(inner)
 
     def _in_dask(self, ds: xr.Dataset, chunks: Any) -> xr.Dataset:

@@ -11,13 +11,13 @@ import xarray as xr
 from xegpd._cli import inputs
 from xegpd._cli.messages import note
 from xegpd._cli.parsing import parse
-from xegpd._core.status import STATUS_WORDS, Status
 from xegpd._errors import InputError
 from xegpd._maps import places
 from xegpd._products.cells import text
-from xegpd._stored.format import require
-from xegpd._stored.provenance import CODES
-from xegpd._tables import is_table
+from xegpd._read.tables import is_table
+from xegpd._result.format import require
+from xegpd._result.provenance import CODES
+from xegpd._status import STATUS_WORDS, Status
 
 _EARTH_KM = 6371.0
 _FARTHEST_STATION_KM = 25

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xegpd._core.counters import Counters, Entries
-from xegpd._core.plan import Plan
-from xegpd._core.tally import Stretch, Tally, tally
-from xegpd._fit.memory import ready
-from xegpd._input import Rain
+from xegpd._counts.counters import Counters, Entries
+from xegpd._counts.plan import Plan
+from xegpd._counts.tally import Stretch, Tally, tally
+from xegpd._read import Rain
+from xegpd._run.memory import ready
 
 _CELLS_AT_ONCE = 64
 
@@ -35,7 +35,7 @@ def count(plan: Plan, rain: Rain) -> Any:
     import dask.array as da  # slow to import
     from dask.highlevelgraph import HighLevelGraph
 
-    from xegpd._fit.folding import fold
+    from xegpd._run.folding import fold
 
     folding = fold(plan, values, rain.guard)
     name, tasks = f"egpd-by-cell-{folding.token}", folding.tasks

@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xegpd._core.counters import Entries
-from xegpd._core.plan import FINEST_TICK, Plan
-from xegpd._core.screening import Coverage, coverage_of, screen
-from xegpd._core.settings import settings_from
-from xegpd._core.status import SUSPECT, Status
+from xegpd._counts.counters import Entries
+from xegpd._counts.plan import FINEST_TICK, Plan
+from xegpd._counts.screening import Coverage, coverage_of, screen
 from xegpd._diagnostics.counted import over_counts
 from xegpd._diagnostics.labels import labelled
 from xegpd._durations import label, to_timedelta
 from xegpd._errors import InputError
-from xegpd._input import read_rain
+from xegpd._read import read_rain
+from xegpd._settings import settings_from
+from xegpd._status import SUSPECT, Status
 from xegpd._version import __version__
 
 # Depths are described as they are, so this tick's bins hold metric and inch buckets exactly.

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xegpd._core.counters import Entries
-from xegpd._core.levels import lift, ordered, rate_of
-from xegpd._core.plan import Plan
-from xegpd._core.settings import check_periods
+from xegpd._counts.counters import Entries
+from xegpd._counts.plan import Plan
 from xegpd._diagnostics import matching
 from xegpd._diagnostics.counted import over_counts
 from xegpd._diagnostics.labels import labelled
 from xegpd._diagnostics.sample import FROM_THE_FIT, OUTCOME_WORDS, Outcome, plan_for, sample_of
 from xegpd._errors import DataWarning, InputError, warn
-from xegpd._stored.curves import Batch, fitted_durations, over_cells
-from xegpd._stored.format import duration_axis, period_axis, require
+from xegpd._models.frequency import enforce_ordering, ordered, rate_of
+from xegpd._result.curves import Batch, fitted_durations, over_cells
+from xegpd._result.format import duration_axis, period_axis, require
+from xegpd._settings import check_periods
 from xegpd._version import __version__
 
 _LABELS = {
@@ -42,7 +42,7 @@ def as_recorded(fit: xr.Dataset) -> xr.Dataset:
 def _claims(chosen: np.ndarray, periods: np.ndarray, batch: Batch) -> np.ndarray:
     """(cell, 3, duration, period): each level, its whole ticks, and the yearly rate above those."""
     tick, rates = batch.resolution, rate_of(periods, batch.definition)
-    levels = ordered(lift(batch.curves.unlifted(rates)), periods)
+    levels = ordered(enforce_ordering(batch.curves.unlifted(rates)), periods)
     ticks = np.floor(levels / tick)
     # Totals are rounded, so those above tick a begin at a + 1/2. The wet ones begin at 0.
     above = batch.curves.rate(np.where(ticks > 0, ticks + 0.5, 0) * tick)

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xegpd._core.levels import period_of
-from xegpd._core.settings import DEFINITIONS, LONGEST_PERIOD
 from xegpd._diagnostics import matching
 from xegpd._diagnostics.counted import count, unpacked
 from xegpd._diagnostics.diagnose import as_recorded, complain
 from xegpd._diagnostics.sample import FROM_THE_FIT, Outcome, Sample, plan_for, sample_of
 from xegpd._durations import to_timedelta
-from xegpd._input import Rain
-from xegpd._stored.curves import fitted_durations, over_cells
-from xegpd._stored.levels import levels
+from xegpd._models.frequency import period_of
+from xegpd._read import Rain
+from xegpd._result.curves import fitted_durations, over_cells
+from xegpd._result.levels import levels
+from xegpd._settings import DEFINITIONS, LONGEST_PERIOD
 
 # Levels of storms are tied to about this many a year, and mean little below them.
 STORMS_A_YEAR = 4

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xegpd._core.settings import DEFINITIONS, Settings, settings_from
 from xegpd._durations import all_to_seconds, from_timedelta, label, to_seconds, to_timedelta
 from xegpd._errors import InputError
-from xegpd._input import Rain, read_rain
-from xegpd._stored.curves import fitted_durations
-from xegpd._stored.format import require
+from xegpd._read import Rain, read_rain
+from xegpd._result.curves import fitted_durations
+from xegpd._result.format import require
+from xegpd._settings import DEFINITIONS, Settings, settings_from
 
 _ATTRS = ("definition", "months", "windows", "time_step", "mm_per_input_unit", "rain_variable")
 _SAME = "Pass the rain of the fit's own cells, selected as the fit was."

@@ -6,18 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from xegpd._core.counters import Entries, ranges
-from xegpd._core.histograms import add_rows, count_above, row_of, row_sums, top_mean
-from xegpd._core.plan import FINEST_TICK, Plan
-from xegpd._core.record import Record, histograms_of
-from xegpd._core.screening import coverage_of, screen
-from xegpd._core.settings import DEFINITIONS, Settings
-from xegpd._core.status import SUSPECT, Status
+from xegpd._counts.counters import Entries, ranges
+from xegpd._counts.histograms import add_rows, count_above, row_of, row_sums, top_mean
+from xegpd._counts.plan import FINEST_TICK, Plan
+from xegpd._counts.record import Record, histograms_of
+from xegpd._counts.screening import coverage_of, screen
 from xegpd._diagnostics.matching import JOINED
 from xegpd._errors import InputError
-from xegpd._input import Rain
 from xegpd._kernels.likelihood import Histograms
 from xegpd._kernels.streams import BIN_BITS, LAST_BIN, ROW_SHIFT
+from xegpd._read import Rain
+from xegpd._settings import DEFINITIONS, Settings
+from xegpd._status import SUSPECT, Status
 
 _COMPLETE_YEAR = 0.9
 FROM_THE_FIT = ("status", "resolution", "covered_months", "definition")

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xegpd._core.settings import check_periods
 from xegpd._durations import to_timedelta
 from xegpd._errors import DataWarning, FitWarning, InputError, warn
 from xegpd._maps.kriging import points_of
 from xegpd._maps.network import Network
 from xegpd._maps.places import lon_lat, mapping_name
-from xegpd._stored.curves import fitted_durations
-from xegpd._stored.format import require, with_confidence
-from xegpd._stored.levels import levels
-from xegpd._stored.summary import names_of, resolution_warning, tail_warning
-from xegpd._stored.tabulated import SIDES, is_tabulated, ladder_of
+from xegpd._result.curves import fitted_durations
+from xegpd._result.format import require, with_confidence
+from xegpd._result.levels import levels
+from xegpd._result.summary import names_of, resolution_warning, tail_warning
+from xegpd._result.tabulated import SIDES, is_tabulated, ladder_of
+from xegpd._settings import check_periods
 
 _MOST_GAUGES = 2000
 _ENOUGH_GAUGES = 10

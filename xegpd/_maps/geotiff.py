@@ -12,8 +12,8 @@ from xegpd._errors import FitWarning, InputError, warn
 from xegpd._extras import require
 from xegpd._maps import places
 from xegpd._maps.layers import layer, loaded, position_label
-from xegpd._stored.provenance import CODES, in_words, provenance
-from xegpd._stored.summary import extrapolation_warning, resolution_warning, tail_warning
+from xegpd._result.provenance import CODES, in_words, provenance
+from xegpd._result.summary import extrapolation_warning, resolution_warning, tail_warning
 
 _MOST_BANDS = 65535
 # Of a cell. Axes stored in single precision, or rounded, are never quite even.

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xegpd._core.status import Status
 from xegpd._durations import to_timedelta
 from xegpd._errors import FitWarning, InputError, warn
 from xegpd._maps.gauges import Gauges, read_gauges
 from xegpd._maps.network import Predictor
 from xegpd._maps.targets import Sites, read_sites
-from xegpd._stored.format import FORMAT, attributes_of, duration_axis, period_axis, without_encoding
-from xegpd._stored.levels import levels
-from xegpd._stored.tabulated import DIMS, SIDES, TABLE, Beyond
+from xegpd._result.format import FORMAT, attributes_of, duration_axis, period_axis, without_encoding
+from xegpd._result.levels import levels
+from xegpd._result.tabulated import DIMS, SIDES, TABLE, Beyond
+from xegpd._status import Status
 from xegpd._version import __version__
 
 _VALUES_AT_ONCE = 2_000_000

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xegpd._core.settings import check_periods
-from xegpd._core.status import Flag
 from xegpd._durations import all_to_seconds, from_timedelta, label, to_timedelta
 from xegpd._errors import InputError
-from xegpd._stored.format import require, with_confidence
-from xegpd._stored.levels import levels
-from xegpd._stored.tabulated import SIDES, TABLE
+from xegpd._result.format import require, with_confidence
+from xegpd._result.levels import levels
+from xegpd._result.tabulated import SIDES, TABLE
+from xegpd._settings import check_periods
+from xegpd._status import Flag
 
 _LEVELS = [stem + side for stem in ("return_level", "intensity") for side in SIDES]
 

@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from xegpd._core.levels import lift
-from xegpd._core.status import Flag
 from xegpd._maps.kriging import SAME_PLACE, Sample, System, chords, estimate_models
 from xegpd._maps.places import EARTH_RADIUS
-from xegpd._stored.tabulated import OFFSET, Beyond
+from xegpd._models.frequency import enforce_ordering
+from xegpd._result.tabulated import OFFSET, Beyond
+from xegpd._status import Flag
 
 # The variogram is that of these periods, whichever others are asked for.
 _TYPICAL_PERIODS = (2, 100)
@@ -134,7 +134,7 @@ class Predictor:
                 logs[:, side, k] += sign * width
         table = np.maximum(np.exp(np.minimum(logs, 80)) - OFFSET, 0)
         # Negative weights, and weights that differ between durations, can make levels cross.
-        table = lift(np.maximum.accumulate(table, axis=-1))
+        table = enforce_ordering(np.maximum.accumulate(table, axis=-1))
 
         first, nearest = distance.argmin(axis=1), distance.min(axis=1)
         shares[np.arange(len(points)), first] = 1

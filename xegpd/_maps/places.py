@@ -8,7 +8,7 @@ import xarray as xr
 
 from xegpd._errors import InputError
 from xegpd._extras import require
-from xegpd._input.arrays import link
+from xegpd._read.arrays import link
 
 EARTH_RADIUS = 6371.0
 KM_PER_DEGREE = EARTH_RADIUS * np.pi / 180

@@ -10,10 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from xegpd._errors import InputError
-from xegpd._input.coordinates import carried_coordinates
 from xegpd._maps import places
 from xegpd._maps.gauges import Gauges, covariate
 from xegpd._maps.kriging import points_of
+from xegpd._read.coordinates import carried_coordinates
 
 _MOST_SITES = 2_000_000
 _FORMS = (

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from xegpd._core.status import STATUS_WORDS, Status
 from xegpd._errors import InputError
 from xegpd._plot import style
-from xegpd._stored.format import require, with_confidence
-from xegpd._stored.tabulated import NO_SITE, is_tabulated
+from xegpd._result.format import require, with_confidence
+from xegpd._result.tabulated import NO_SITE, is_tabulated
+from xegpd._status import STATUS_WORDS, Status
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ from xegpd._diagnostics.diagnose import complain, diagnose
 from xegpd._durations import HOUR, from_timedelta, to_timedelta
 from xegpd._errors import InputError
 from xegpd._plot import facets, style
-from xegpd._stored.levels import known_durations, levels
+from xegpd._result.levels import known_durations, levels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

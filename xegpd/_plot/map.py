@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from xegpd._core.status import Flag
 from xegpd._errors import FitWarning, InputError, warn
 from xegpd._extras import require
 from xegpd._maps.layers import axes_of, layer, loaded, position_label
 from xegpd._plot import style
 from xegpd._plot.map_canvas import Canvas, canvas_of, coast_of, draw_graticule
 from xegpd._plot.map_colours import Scale, colour_bar, scale_of
-from xegpd._stored.summary import flag_counts, resolution_warning
+from xegpd._result.summary import flag_counts, resolution_warning
+from xegpd._status import Flag
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,8 +12,8 @@ from xegpd._diagnostics.distributions import STORMS_A_YEAR, Totals, totals_of
 from xegpd._diagnostics.sample import OUTCOME_WORDS, Outcome
 from xegpd._durations import DAY, HOUR, label
 from xegpd._errors import InputError
-from xegpd._input import Rain
 from xegpd._plot import facets, style
+from xegpd._read import Rain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

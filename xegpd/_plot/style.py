@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from xegpd._core.status import Flag
 from xegpd._durations import DAY, HOUR, MINUTE, label
 from xegpd._errors import InputError
 from xegpd._extras import require
-from xegpd._stored.summary import names_of
+from xegpd._result.summary import names_of
+from xegpd._status import Flag
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xegpd._stored.provenance import CODES, MASKS
+from xegpd._result.provenance import CODES, MASKS
 
 _NOT_PLACES = {*CODES, *MASKS, "duration", "fitted_duration", "return_period", "season", "time"}
 

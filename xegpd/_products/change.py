@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from xegpd._errors import FitWarning, InputError, warn
-from xegpd._input.coordinates import describes_place
-from xegpd._stored.format import without_encoding
-from xegpd._stored.levels import levels, return_level
-from xegpd._stored.provenance import loaded, per_cell, provenance, warn_of_cautions
+from xegpd._read.coordinates import describes_place
+from xegpd._result.format import without_encoding
+from xegpd._result.levels import levels, return_level
+from xegpd._result.provenance import loaded, per_cell, provenance, warn_of_cautions
 from xegpd._version import __version__
 
 _RATIO = "future return level over the past one"

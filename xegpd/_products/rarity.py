@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xegpd._core.depths import depths_of, running, step_numbers
-from xegpd._core.plan import Plan
-from xegpd._core.settings import settings_from
+from xegpd._counts.depths import depths_of, running, step_numbers
+from xegpd._counts.plan import Plan
 from xegpd._durations import all_to_seconds, from_timedelta, label, to_timedelta
 from xegpd._errors import DataWarning, InputError, warn
-from xegpd._input import read_rain
-from xegpd._kernels.counting import UNITS_PER_MM
-from xegpd._stored.format import duration_axis
-from xegpd._stored.levels import return_level, return_period
-from xegpd._stored.provenance import carried, code_variables, loaded, provenance, warn_of_cautions
+from xegpd._kernels.cleaning import UNITS_PER_MM
+from xegpd._read import read_rain
+from xegpd._result.format import duration_axis
+from xegpd._result.levels import return_level, return_period
+from xegpd._result.provenance import carried, code_variables, loaded, provenance, warn_of_cautions
+from xegpd._settings import settings_from
 
 _ATTRS = {
     "depth": {"long_name": "largest sliding total of the storm", "units": "mm"},

@@ -18,9 +18,9 @@ from xegpd._extras import require
 from xegpd._plot.idf import idf
 from xegpd._plot.map import map as plot_map
 from xegpd._products import sections
-from xegpd._stored.levels import known_durations, levels
-from xegpd._stored.provenance import cautions, loaded, provenance, warn_of_cautions
-from xegpd._stored.summary import resolution_warning, summary
+from xegpd._result.levels import known_durations, levels
+from xegpd._result.provenance import cautions, loaded, provenance, warn_of_cautions
+from xegpd._result.summary import resolution_warning, summary
 from xegpd._version import __version__
 
 _MOST_TABLES, _MOST_CURVES = 200, 6

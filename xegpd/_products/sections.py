@@ -10,8 +10,8 @@ import xarray as xr
 
 from xegpd._durations import from_timedelta, label
 from xegpd._products.cells import by_cell, cell_frame, cell_names
-from xegpd._stored.provenance import carried, in_words, per_cell
-from xegpd._stored.summary import names_of
+from xegpd._result.provenance import carried, in_words, per_cell
+from xegpd._result.summary import names_of
 
 _MEANINGS = {
     "windows": "Disjoint windows exceed the T-year level once in T years on average.",

@@ -9,9 +9,9 @@ import xarray as xr
 
 from xegpd._durations import label, to_seconds, to_timedelta
 from xegpd._errors import InputError
-from xegpd._stored.format import duration_axis, without_encoding
-from xegpd._stored.levels import return_level
-from xegpd._stored.provenance import code_variables, loaded, provenance, warn_of_cautions
+from xegpd._result.format import duration_axis, without_encoding
+from xegpd._result.levels import return_level
+from xegpd._result.provenance import code_variables, loaded, provenance, warn_of_cautions
 
 METHODS = ("alternating", "euler2", "uniform")
 _MOST_STEPS = 200_000

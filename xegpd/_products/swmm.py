@@ -11,7 +11,7 @@ import xarray as xr
 from xegpd._durations import HOUR, MINUTE, from_timedelta, label, to_seconds
 from xegpd._errors import FitWarning, InputError, warn
 from xegpd._products.cells import by_cell, cell_names
-from xegpd._stored.provenance import CODES, carried, in_words, warn_of_cautions
+from xegpd._result.provenance import CODES, carried, in_words, warn_of_cautions
 
 _MM_PER_UNIT = {"mm": 1.0, "in": 25.4}
 _FLOW_UNITS = {"mm": "CMS, LPS or MLD", "in": "CFS, GPM or MGD"}

@@ -11,8 +11,8 @@ import xarray as xr
 from xegpd._durations import MINUTE, from_timedelta, label
 from xegpd._errors import InputError
 from xegpd._products.cells import by_cell, cell_frame
-from xegpd._stored.levels import levels
-from xegpd._stored.provenance import (
+from xegpd._result.levels import levels
+from xegpd._result.provenance import (
     carried,
     in_words,
     loaded,

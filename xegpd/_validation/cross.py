@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xegpd._core.plan import Plan
-from xegpd._core.settings import check_periods, settings_from
+from xegpd._counts.plan import Plan
 from xegpd._durations import DAY, HOUR, all_to_seconds, label, to_timedelta
 from xegpd._errors import DataWarning, FitWarning, InputError, warn
-from xegpd._fit import fit
-from xegpd._input import Rain, read_rain
-from xegpd._input.variable import units_of
-from xegpd._stored.curves import check_range
-from xegpd._stored.format import duration_axis, period_axis
-from xegpd._stored.levels import return_level
-from xegpd._stored.summary import summary
+from xegpd._read import Rain, read_rain
+from xegpd._read.variable import units_of
+from xegpd._result.curves import check_range
+from xegpd._result.format import duration_axis, period_axis
+from xegpd._result.levels import return_level
+from xegpd._result.summary import summary
+from xegpd._run import fit
+from xegpd._settings import check_periods, settings_from
 from xegpd._validation.gev import LEAST_YEARS, gev_levels
 from xegpd._validation.scores import Scores, ratio_and_error
 from xegpd._validation.years import Years

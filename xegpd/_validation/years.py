@@ -7,10 +7,10 @@ import cftime
 import numpy as np
 import xarray as xr
 
-from xegpd._core.depths import depths_of, running, step_numbers
-from xegpd._core.plan import Plan
+from xegpd._counts.depths import depths_of, running, step_numbers
+from xegpd._counts.plan import Plan
 from xegpd._durations import DAY
-from xegpd._kernels.counting import UNITS_PER_MM
+from xegpd._kernels.cleaning import UNITS_PER_MM
 
 _LEAST_PRESENT = 0.9
 

@@ -1,1 +1,0 @@
-"""The statistics, on NumPy arrays without labels."""

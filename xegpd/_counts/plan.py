@@ -1,0 +1,134 @@
+"""Settings laid onto a record's time axis: all that counting and fitting need besides the rain."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from xegpd._counts.cleaning import cleaning_rule
+from xegpd._durations import DAY
+from xegpd._kernels import cleaning, workspace
+from xegpd._kernels.cleaning import UNITS_PER_MM
+from xegpd._read.timeline import Timeline
+from xegpd._settings import Settings
+
+FINEST_TICK = 0.1
+# Metric and inch buckets and reporting steps, in mm.
+CANDIDATE_TICKS = np.array(
+    [
+        *(0.1, 0.125, 0.127, 0.15, 0.2, 0.25, 0.254, 0.2794, 0.3, 0.35, 0.4, 0.5),
+        *(0.508, 0.6, 0.7, 0.75, 0.8, 1, 1.27, 1.5, 2, 2.5, 2.54, 5),
+    ]
+)
+# In mm. Each tick is tested exactly, and then allowing for packing, float32 running totals, a
+# calibrated bucket, or a tick in inches that was rounded to 0.1 mm.
+TICK_TOLERANCES = np.stack(
+    [np.full(CANDIDATE_TICKS.size, 1.5 / UNITS_PER_MM), np.minimum(0.2 * CANDIDATE_TICKS, 0.0505)]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    settings: Settings
+    timeline: Timeline
+    scale: float
+    """Raw value to mm per step."""
+
+    @cached_property
+    def steps(self) -> np.ndarray:
+        return np.array(self.settings.durations) // self.timeline.step
+
+    @cached_property
+    def radii(self) -> np.ndarray:
+        radii = np.maximum(self.steps, -(-DAY // self.timeline.step))
+        return radii * self.settings.needs_storms
+
+    @cached_property
+    def before(self) -> int:
+        """How many earlier steps bear on what a step begins."""
+        return int(self.radii[-1]) + 1
+
+    @cached_property
+    def after(self) -> int:
+        return int(self.steps[-1] + self.radii[-1])
+
+    @cached_property
+    def window_weights(self) -> np.ndarray:
+        """What one counted window of each duration is worth."""
+        return 1 / self.steps if self.settings.windows == "sliding" else np.ones(self.steps.size)
+
+    @property
+    def bin_width(self) -> float:
+        """Half a tick in mm, so that rounding half up to any whole number of ticks is exact."""
+        return (self.settings.resolution or FINEST_TICK) / 2
+
+    @property
+    def window_rows(self) -> range:
+        return range(self.settings.season_count * self.steps.size)
+
+    @property
+    def storm_rows(self) -> range:
+        """Twelve for each duration, one a calendar month."""
+        first = self.window_rows.stop
+        return range(first, first + 12 * self.steps.size * self.settings.needs_storms)
+
+    @property
+    def presence_row(self) -> int:
+        return self.storm_rows.stop
+
+    @property
+    def evidence_row(self) -> int:
+        return self.presence_row + 1
+
+    @property
+    def falls_row(self) -> int:
+        return self.presence_row + 2
+
+    @property
+    def rows(self) -> int:
+        return self.presence_row + 3
+
+    @cached_property
+    def calendar_months(self) -> np.ndarray:
+        """Each month of the record as 0 to 11."""
+        return (self.timeline.first_month + np.arange(self.timeline.month_edges.size - 1)) % 12
+
+    @cached_property
+    def month_seasons(self) -> np.ndarray:
+        return self.settings.season_of_month[self.calendar_months]
+
+    @cached_property
+    def season_ends(self) -> np.ndarray:
+        """For each month of the record, the step number at which its season next ends."""
+        seasons = self.month_seasons
+        changes = np.r_[np.flatnonzero(np.diff(seasons)) + 1, seasons.size]
+        following = np.searchsorted(changes, np.arange(seasons.size), side="right")
+        return self.timeline.month_edges[changes[following]]
+
+    @cached_property
+    def block_edges(self) -> np.ndarray:
+        """Step numbers that bound the resampling blocks; one block without intervals."""
+        runs = self.timeline.runs
+        first, stop = runs[0, 0], runs[-1].sum()
+        if self.settings.interval is None:
+            return np.array([first, stop])
+        length = -(-self.settings.block // self.timeline.step)
+        return np.arange(first // length, -(-stop // length) + 1) * length
+
+    @cached_property
+    def cleaning(self) -> cleaning.Cleaning:
+        return cleaning_rule(self.timeline, self.scale, self.settings.accumulated)
+
+    @cached_property
+    def counting(self) -> "workspace.Counting":
+        return workspace.Counting(
+            steps=self.steps,
+            radii=self.radii,
+            sliding=self.settings.windows == "sliding",
+            seasons=self.settings.season_count,
+            bins_per_unit=1 / (self.bin_width * UNITS_PER_MM),
+            per_candidate=np.tile(1 / (CANDIDATE_TICKS * UNITS_PER_MM), 2),
+            tolerances=(TICK_TOLERANCES / CANDIDATE_TICKS).ravel(),
+            step=int(self.timeline.step),
+            phase=int(self.timeline.phase),
+        )

@@ -1,0 +1,154 @@
+"""The counts of cells, or of pools of cells, on their lattice of ticks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from xegpd._counts.counters import Entries, TickCounts
+from xegpd._counts.histograms import ranked, row_of, row_sums
+from xegpd._counts.plan import Plan
+from xegpd._counts.screening import Coverage
+from xegpd._kernels.likelihood import Histograms
+from xegpd._status import Status
+
+MOST_TICKS = 200_000
+_LEAST_WET, _LEAST_WET_EACH = 30, 3
+_LEAST_UNCENSORED = 20
+_STORMS_A_YEAR = 4.0
+# One storm of a month that was barely observed must not stand for very many. Binary fractions add
+# exactly, and leave the storms of a complete record a weight of 1.
+_MOST_WEIGHT, _WEIGHT_STEP = 4.0, 1 / 32
+
+
+def histograms_of(counts: TickCounts) -> Histograms:
+    return Histograms(counts.starts, counts.ticks, counts.counts, np.zeros(counts.dry.size, int))
+
+
+def weighted(plan: Plan, counted: Histograms, censor: float) -> Histograms:
+    """Windows as the likelihood sees them: sliding ones weighted, and the lower share censored."""
+    weights = np.resize(plan.window_weights, counted.censor.size)
+    if censor:
+        kept = np.maximum(
+            (1 - censor) * row_sums(counted, counted.counts), _LEAST_UNCENSORED / weights
+        )
+        counted = counted._replace(censor=np.maximum(ranked(counted, kept) - 1, 0))
+    if plan.settings.windows == "fixed":
+        return counted
+    return counted._replace(counts=counted.counts * weights[row_of(counted)])
+
+
+def wet_rates(plan: Plan, wet: np.ndarray, complete: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Wet windows a year (cell, season, duration), from the seasons' covered seconds in a year."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        all_year = wet.sum(axis=1, keepdims=True) / complete.sum(axis=1, keepdims=True)
+        fraction = np.where(complete > 0, wet / complete, all_year)
+    return fraction * lengths[..., None] / plan.settings.durations
+
+
+def enough(wet: np.ndarray) -> np.ndarray:
+    """Whether wet windows (..., duration) suffice for a fit."""
+    return (wet.max(axis=-1) >= _LEAST_WET) & (wet.min(axis=-1) >= _LEAST_WET_EACH)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Windows have one histogram per cell, season and duration; storms per cell and duration."""
+
+    plan: Plan
+    entries: Entries
+    coverage: Coverage
+    resolution: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.resolution.size, self.plan.settings.season_count, self.plan.steps.size
+
+    @cached_property
+    def windows(self) -> TickCounts:
+        return self.entries.by_tick(self.plan.window_rows, self.plan.bin_width / self.resolution)
+
+    @cached_property
+    def storms(self) -> TickCounts:
+        """Weighted as if every month had been observed for `years`: gaps fall in some seasons."""
+        seen = self.coverage.by_month / self.plan.timeline.month_seconds
+        weights = np.divide(self.years[:, None], seen, np.ones_like(seen), where=seen > 0)
+        weights = np.rint(np.minimum(weights, _MOST_WEIGHT) / _WEIGHT_STEP).clip(1) * _WEIGHT_STEP
+        rows = self.plan.storm_rows
+        return self.by_duration(self.entries.weighted(rows, np.tile(weights, self.shape[2])))
+
+    def by_duration(self, entries: Entries) -> TickCounts:
+        """The storms of `entries`, all months together."""
+        return entries.by_tick(self.plan.storm_rows[::12], self.plan.bin_width / self.resolution)
+
+    @cached_property
+    def data(self) -> Histograms:
+        return weighted(self.plan, histograms_of(self.windows), self.plan.settings.censor)
+
+    @cached_property
+    def wet(self) -> np.ndarray:
+        counted = row_sums(histograms_of(self.windows), self.windows.counts)
+        return counted.reshape(self.shape) * self.plan.window_weights
+
+    @cached_property
+    def complete(self) -> np.ndarray:
+        return self.wet + self.windows.dry.reshape(self.shape) * self.plan.window_weights
+
+    @cached_property
+    def years(self) -> np.ndarray:
+        return self.coverage.years
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        """(cell, season): covered seconds in a year."""
+        member = self.plan.settings.season_of_month == np.arange(self.shape[1])[:, None]
+        return (self.coverage.lengths[:, None] * member).sum(axis=-1)
+
+    @cached_property
+    def wet_rate(self) -> np.ndarray:
+        return wet_rates(self.plan, self.wet, self.complete, self.lengths)
+
+    @cached_property
+    def anchor_rate(self) -> np.ndarray:
+        """(cell, duration): how many storms a year the levels are anchored on.
+
+        Four, or the top quarter where storms are few.
+        """
+        count = row_sums(histograms_of(self.storms), self.storms.counts).reshape(self.shape[::2])
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.minimum(_STORMS_A_YEAR, count / self.years[:, None] / 4)
+
+    @cached_property
+    def season_status(self) -> np.ndarray:
+        """(cell, season): whether its own counts can be fitted."""
+        return _status(self.wet, self._distinct, self.lengths > 0)
+
+    @cached_property
+    def status(self) -> np.ndarray:
+        status = _status(self.wet.sum(axis=1), self._distinct.max(axis=1), self.years > 0)
+        top = np.r_[0, self.windows.ticks][self.windows.starts[1:]] * (self._distinct.ravel() > 0)
+        too_many = top.reshape(status.size, -1).max(axis=1) > MOST_TICKS
+        status[(status == Status.DRY) & (self.complete.sum(axis=(1, 2)) == 0)] = (
+            Status.TOO_FEW_WINDOWS
+        )
+        return np.where(too_many, Status.TOO_MANY_TICKS, status)
+
+    @property
+    def gappy(self) -> np.ndarray:
+        """Whether scattered gaps spoil over half of the longest windows."""
+        possible = self.coverage.by_month.sum(axis=1) / self.plan.settings.durations[-1]
+        return self.complete[..., -1].sum(axis=1) < 0.5 * possible
+
+    @property
+    def _distinct(self) -> np.ndarray:
+        return np.diff(self.windows.starts).reshape(self.shape)
+
+
+def _status(wet: np.ndarray, distinct: np.ndarray, covered: np.ndarray) -> np.ndarray:
+    reasons = {
+        Status.NO_DATA: ~covered,
+        Status.DRY: wet.max(axis=-1) == 0,
+        Status.NO_VARIATION: (distinct.max(axis=-1) < 3) & (wet.max(axis=-1) >= _LEAST_WET),
+        Status.TOO_FEW_WINDOWS: ~enough(wet),
+    }
+    return np.select(list(reasons.values()), list(reasons), Status.OK)

@@ -1,5 +1,0 @@
-"""Fitting labelled rain: splitting the work, running it, and describing what comes out."""
-
-from xegpd._fit.fit import fit
-
-__all__ = ["fit"]

@@ -1,5 +1,0 @@
-"""Reading labelled rain data: the variable, its units, its time axis and its coordinates."""
-
-from xegpd._input.rain import Rain, read_rain
-
-__all__ = ["Rain", "read_rain"]

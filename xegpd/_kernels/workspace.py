@@ -1,0 +1,39 @@
+"""What the counting loops share: their rules, their scratch arrays and the pieces of a record."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+# Columns of a piece: a stretch of slots within one month and one block.
+START, STOP, LIMIT, INDEX, SEASON, BLOCK, MONTH = range(7)
+
+# A missing step adds this to the running sum, so one subtraction gives a total and its gaps.
+GAP = 1 << 40
+
+
+class Counting(NamedTuple):
+    steps: np.ndarray
+    """Each duration in steps."""
+    radii: np.ndarray
+    """Steps on either side within which a storm is the largest total; 0 to find no storms."""
+    sliding: bool
+    seasons: int
+    bins_per_unit: float
+    per_candidate: np.ndarray
+    """Reciprocals of the ticks to test, a multiple of `LANES` in number."""
+    tolerances: np.ndarray
+    """Of each test, in ticks."""
+    step: int
+    phase: int
+
+
+class Scratch(NamedTuple):
+    sums: np.ndarray
+    """Running sums, one longer than the slots."""
+    rainy: np.ndarray
+    totals: np.ndarray
+    bins: np.ndarray
+    used: np.ndarray
+    multiples: np.ndarray
+    data: np.ndarray
+    cursor: np.ndarray

@@ -1,0 +1,1 @@
+"""Counts to estimates and frequency curves, on NumPy arrays without labels."""

@@ -1,0 +1,189 @@
+"""Find the highest of the composite likelihood's optima."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from xegpd._counts.histograms import row_sums
+from xegpd._kernels import likelihood, optimiser
+from xegpd._kernels.grid import LAM_PER_NODE, SIZES, grid_of
+from xegpd._kernels.likelihood import Histograms, space_for
+from xegpd._kernels.masses import LOG_KAPPA, LOG_LAM, LOG_SIGMA, XI
+from xegpd._models.parameters import Model
+
+ROUGH_SIZE, USUAL_SIZE = SIZES[:2]
+# Tolerances on the log-likelihood.
+_ROUGH, _FINE, _SAME = 3e-3, 1e-5, 0.03
+# Many small events or few large ones can explain the same totals, so there are several optima.
+# Each start is a kappa, and lam at both ends. The later ones serve only samples still in doubt.
+_STARTS = (
+    (0.1, (2, 5)),
+    (3, (1e-4, 3)),
+    (8, (1, 4)),
+    (1, (0.3, 1.5)),
+    (1, (3, 8)),
+    (0.03, (1, 3)),
+    (15, (0.05, 1)),
+    (0.03, (8, 30)),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Samples to fit. `prior` and the bounds are as in `optimiser.Search`, or broadcast to it."""
+
+    model: Model
+    data: Histograms
+    prior: np.ndarray
+    bounds: tuple[np.ndarray, np.ndarray] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Arrays by sample, as in `optimiser.Search`."""
+
+    theta: np.ndarray
+    correction: np.ndarray
+    objective: np.ndarray
+    log_likelihood: np.ndarray
+    converged: np.ndarray
+
+    def adopt(self, other: "Estimate", samples: np.ndarray) -> None:
+        for field in fields(self):
+            getattr(self, field.name)[samples] = getattr(other, field.name)[samples]
+
+
+def grid_sizes(laws: np.ndarray, least: int = USUAL_SIZE) -> np.ndarray:
+    """The size of the smallest grid that serves each sample's `laws`."""
+    lam = np.exp(laws[..., LOG_LAM].max(axis=-1))
+    return np.maximum(SIZES, least)[np.searchsorted(np.multiply(SIZES[:-1], LAM_PER_NODE), lam)]
+
+
+def guess(model: Model, means: np.ndarray, kappa: float, lam: tuple[float, float]) -> np.ndarray:
+    """A start with this `kappa`, this `lam` at the two ends, and about these mean wet totals."""
+    mean = means[:, [0, -1]]
+    lams = np.maximum.accumulate(np.minimum(lam, mean - 0.9), axis=1)
+    event = mean * -np.expm1(-lams) / lams
+    # Rounding up adds over half a tick, and the mean of an event is about sigma log(1 + 2 kappa).
+    sigmas = np.maximum.accumulate(np.maximum(event - 0.65, 0.3) / np.log1p(2.2 * kappa), axis=1)
+    theta = np.empty((len(mean), model.role.size))
+    theta[:, LOG_KAPPA], theta[:, XI] = np.log(kappa), 0.2
+    for role, ends, degree in zip((LOG_SIGMA, LOG_LAM), (sigmas, lams), model.degree, strict=True):
+        theta[:, model.role == role] = np.diff(np.log(ends)) / max(degree, 1)
+        theta[:, model.first[role]] = np.log(ends[:, 0]) if degree else np.log(ends).mean(axis=1)
+    return theta
+
+
+def climb(
+    problem: Problem,
+    samples: np.ndarray,
+    start: np.ndarray,
+    correction: np.ndarray | float,
+    least_size: int,
+    tolerance: float,
+) -> Estimate:
+    """Go uphill from `start` for the listed `samples`; the others come back unconverged."""
+    model = problem.model
+    count, durations = len(start), len(model.durations)
+    lower, upper = (np.full(start.shape, b) for b in problem.bounds or model.bounds)
+    search = optimiser.Search(
+        theta=np.ascontiguousarray(np.clip(start, lower, upper)),
+        lower=lower,
+        upper=upper,
+        prior=np.full((count, 2, 2), problem.prior),
+        correction=np.full((count, durations, 4, 4), correction),
+        objective=np.full(count, -np.inf),
+        log_likelihood=np.full(count, np.nan),
+        outcome=np.full(count, optimiser.FAILED),
+    )
+    search.outcome[samples] = optimiser.NEEDS_FINER_GRID
+    for size in SIZES[SIZES.index(least_size) :]:
+        waiting = np.flatnonzero(search.outcome == optimiser.NEEDS_FINER_GRID)
+        if not waiting.size:
+            break
+        chosen = waiting[grid_sizes(model.laws(search.theta[waiting]), least_size) <= size]
+        if chosen.size:
+            grid = grid_of(size)
+            space = space_for(grid, durations)
+            optimiser.maximise(
+                grid, space, problem.data, chosen, model.design, model.role, search, tolerance
+            )
+    converged = search.outcome == optimiser.CONVERGED
+    return Estimate(
+        search.theta, search.correction, search.objective, search.log_likelihood, converged
+    )
+
+
+def _polish(problem: Problem, samples: np.ndarray, rough: Estimate, same: np.ndarray) -> Estimate:
+    """Climb on finer grids until two of them agree on the optimum's height."""
+    result = rough
+    for size in SIZES[1:]:
+        if samples.size:
+            finer = climb(problem, samples, result.theta, result.correction, size, _FINE)
+            settled = finer.converged & np.isclose(finer.objective, result.objective, 0, same)
+            result.adopt(finer, samples)
+            samples = samples[~settled[samples]]
+    return result
+
+
+def estimate(problem: Problem, samples: np.ndarray) -> Estimate:
+    """Fit the listed `samples` from several starts."""
+    model, data = problem.model, problem.data
+    shape = (-1, len(model.durations))
+    wet = row_sums(data, data.counts).reshape(shape)
+    means = row_sums(data, data.counts * data.ticks).reshape(shape) / np.maximum(wet, 1e-9)
+    same = _SAME + 1e-7 * wet.sum(axis=1)
+    # Many totals of one tick pin down the small events, which is where optima differ. Under
+    # censoring they differ only in the part of the law that is not used.
+    single = row_sums(data, data.counts * (data.ticks == 1)).reshape(shape)[:, 0]
+    plain = single > np.maximum(500, 0.1 * wet[:, 0])
+    needed = np.select([np.full(plain.size, model.censored), plain, wet[:, 0] > 500], [2, 3, 4], 6)
+    heights: list[np.ndarray] = []
+    for number, (kappa, lam) in enumerate(_STARTS):
+        start = guess(model, np.maximum(means, 1), kappa, lam)
+        found = climb(problem, samples, start, 0.0, ROUGH_SIZE, _ROUGH)
+        heights.append(np.where(found.converged, found.objective, np.nan))
+        if number == 0:
+            best = _polish(problem, samples, found, same)
+            continue
+        with np.errstate(invalid="ignore"):
+            known = (np.abs(heights[-1] - np.array(heights[:-1])) < same).any(axis=0)
+        beaten = best.converged & (heights[-1] < best.objective - 10 * same)
+        new = samples[~(known | beaten)[samples]]
+        found = _polish(problem, new, found, same)
+        # An optimum beats a search that ended without one, unless that ended clearly higher.
+        rank = [e.objective[new] + e.converged[new] * same[new] for e in (found, best)]
+        best.adopt(found, new[rank[0] > rank[1]])
+        settled = best.converged & (np.isfinite(heights).sum(axis=0) >= needed)
+        samples = samples[~settled[samples]]
+        if not samples.size:
+            break
+    return best
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """Minus the second derivatives of each duration's log-likelihood, the outer product of its
+    scores (both (sample, duration, 4, 4)), and the scores (occupied tick, 4).
+    """
+
+    exact: np.ndarray
+    outer: np.ndarray
+    scores: np.ndarray
+
+
+def curvature(problem: Problem, samples: np.ndarray, theta: np.ndarray) -> Curvature:
+    """Differences of the analytic scores. Durations do not interact, so five evaluations do."""
+    step, laws = 1e-5, problem.model.laws(theta)
+    shifted = laws[:, None] + step * np.eye(5, 4, -1)[:, None]
+    sums = np.zeros((*shifted.shape[:3], 21))
+    scores = np.zeros((problem.data.ticks.size, 4))
+    sizes = grid_sizes(laws[samples])
+    for size in np.unique(sizes):
+        grid, chosen = grid_of(int(size)), samples[sizes == size]
+        space = space_for(grid, laws.shape[1])
+        likelihood.derivatives(grid, space, problem.data, chosen, shifted, sums, scores)
+    gradients = sums[..., likelihood.SCORE : likelihood.OUTER]
+    exact = np.moveaxis(gradients[:, :1] - gradients[:, 1:], 1, 2) / step
+    outer = sums[:, 0, :, likelihood.OUTER :].reshape(exact.shape)
+    return Curvature((exact + exact.swapaxes(-1, -2)) / 2, outer, scores)

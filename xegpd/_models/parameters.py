@@ -1,0 +1,92 @@
+"""The parameters of the model, and the law that they give each duration."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import comb
+
+import numpy as np
+
+from xegpd._counts.counters import writable
+from xegpd._durations import HOUR
+from xegpd._kernels import optimiser
+from xegpd._kernels.masses import LOG_KAPPA, LOG_LAM, LOG_SIGMA, XI
+
+_BOUNDS = {LOG_KAPPA: (-7.0, 5.0), XI: (0.0, 2.0), LOG_SIGMA: (-12.0, 12.0), LOG_LAM: (-14.0, 6.0)}
+_MOST_RISE = 25.0
+# The upper tail says little about kappa, which would otherwise drift to events of one fixed size.
+_CENSORED_LOG_KAPPA = (-3.0, 1.5)
+
+
+def _rising(x: np.ndarray, degree: int) -> np.ndarray:
+    """Cumulative Bernstein polynomials: a constant, then curves that rise from 0 to 1."""
+    terms = [comb(degree, k) * x**k * (1 - x) ** (degree - k) for k in range(degree + 1)]
+    return np.cumsum(terms[::-1], axis=0)[::-1].T
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The parameters `theta`: ``log kappa``, ``xi``, then the coefficients of ``log sigma`` (in
+    ticks) and of ``log lam``, in a basis in which not falling with duration is a box.
+    """
+
+    durations: tuple[int, ...]
+    degree: tuple[int, int]
+    censored: bool = False
+
+    @cached_property
+    def role(self) -> np.ndarray:
+        """Which of a law's four numbers each parameter adds to."""
+        sizes = [1, 1, self.degree[0] + 1, self.degree[1] + 1]
+        return np.repeat([LOG_KAPPA, XI, LOG_SIGMA, LOG_LAM], sizes)
+
+    @cached_property
+    def first(self) -> np.ndarray:
+        """The parameter that sets each of the four numbers at the shortest duration."""
+        return np.searchsorted(self.role, np.arange(4))
+
+    def _design_at(self, seconds: np.ndarray) -> np.ndarray:
+        span = np.log(self.durations[-1] / self.durations[0]) or 1.0
+        x = np.log(seconds / self.durations[0]) / span
+        return np.hstack([np.ones((x.size, 2)), *(_rising(x, degree) for degree in self.degree)])
+
+    @cached_property
+    def design(self) -> np.ndarray:
+        return writable(self._design_at(np.array(self.durations)))
+
+    @cached_property
+    def jacobian(self) -> np.ndarray:
+        """(duration, 4, parameter)"""
+        return self.design[:, None, :] * (self.role == np.arange(4)[:, None])
+
+    @cached_property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        box = np.tile([0.0, _MOST_RISE], (self.role.size, 1))
+        box[self.first] = [_BOUNDS[role] for role in range(4)]
+        if self.censored:
+            box[LOG_KAPPA] = _CENSORED_LOG_KAPPA
+        return box[:, 0], box[:, 1]
+
+    def laws(self, theta: np.ndarray) -> np.ndarray:
+        """(..., duration, 4)"""
+        return np.add.reduceat(theta[..., None, :] * self.design, self.first, axis=-1)
+
+    def powers(self, theta: np.ndarray, role: int) -> np.ndarray:
+        """One polynomial's coefficients of ``log(duration / 1 h) ** k``, from `k` = 0."""
+        own = self.role == role
+        seconds = np.geomspace(self.durations[0], self.durations[-1], own.sum())
+        vandermonde = np.log(seconds / HOUR)[:, None] ** np.arange(own.sum())
+        matrix = np.linalg.solve(vandermonde, self._design_at(seconds)[:, own])
+        return np.pad(
+            (theta[..., None, own] * matrix).sum(axis=-1),
+            [(0, 0)] * (theta.ndim - 1) + [(0, max(self.degree) + 1 - own.sum())],
+        )
+
+    def on_bound(self, theta: np.ndarray) -> np.ndarray:
+        """Whether a parameter is at a limit.
+
+        A flat `sigma` or `lam` is no such case, nor is a limit of the censored part of the law.
+        """
+        lower, upper = self.bounds
+        held = ((theta <= lower + 1e-6) | (theta >= upper - 1e-6))[..., self.first]
+        held[..., LOG_LAM] |= self.laws(theta)[..., -1, LOG_LAM] >= np.log(optimiser.MOST_LAM)
+        return held[..., XI] if self.censored else held.any(axis=-1)

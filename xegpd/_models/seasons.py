@@ -1,0 +1,81 @@
+"""Fit each season of a record, letting those with little rain borrow from the whole year."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from xegpd._counts.histograms import add_rows
+from xegpd._counts.record import Record, histograms_of, weighted
+from xegpd._kernels.masses import LOG_SIGMA
+from xegpd._models.optimum import USUAL_SIZE, Problem, climb, estimate
+from xegpd._models.parameters import Model
+from xegpd._settings import Settings
+from xegpd._status import Status
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Arrays by cell and season. `theta` is NaN where there is no law."""
+
+    problem: Problem
+    """With one sample, and bounds, per cell and season."""
+    theta: np.ndarray
+    log_likelihood: np.ndarray
+    season_status: np.ndarray
+    borrowed: np.ndarray
+
+    @property
+    def laws(self) -> np.ndarray:
+        return self.problem.model.laws(self.theta)
+
+    @property
+    def samples(self) -> np.ndarray:
+        """Those with a law, as flat indexes."""
+        return np.flatnonzero(np.isfinite(self.theta[..., 0]))
+
+
+def _prior(settings: Settings) -> np.ndarray:
+    prior = np.zeros((2, 2))
+    if settings.xi_prior:
+        # Every duration counts the same rain again, so the prior counts once for each too.
+        mean, deviation = settings.xi_prior
+        prior[1] = mean, len(settings.durations) / deviation**2
+    return prior
+
+
+def fit_seasons(record: Record, wanted: np.ndarray) -> Fit:
+    """Fit the cells that are `wanted`."""
+    settings, (cells, seasons, durations) = record.plan.settings, record.shape
+    model = Model(settings.durations, settings.degree, settings.censor > 0)
+    problem = Problem(model, record.data, _prior(settings))
+    status, wanted = record.season_status.ravel().copy(), np.repeat(wanted, seasons)
+    found = estimate(problem, np.flatnonzero(wanted & (status == Status.OK)))
+    status[wanted & (status == Status.OK) & ~found.converged] = Status.NOT_CONVERGED
+    lower, upper = (np.full(found.theta.shape, bound) for bound in model.bounds)
+    problem = replace(problem, bounds=(lower, upper))
+
+    # Such a season keeps the whole year's shape. Its own storms set its scale, and its rate.
+    rainy = record.wet_rate.any(axis=-1).ravel()
+    poor = np.flatnonzero(wanted & ~found.converged & rainy & (seasons > 1))
+    if poor.size:
+        rows = np.arange(cells * seasons * durations)
+        into = rows // (seasons * durations) * durations + rows % durations
+        year = add_rows(histograms_of(record.windows), into, cells * durations)
+        year = weighted(record.plan, year, settings.censor)
+        whole = estimate(Problem(model, year, problem.prior), np.unique(poor // seasons))
+        poor = poor[whole.converged[poor // seasons]]
+        found.theta[poor] = whole.theta[poor // seasons]
+        held = np.ix_(poor, np.arange(model.role.size) != model.first[LOG_SIGMA])
+        lower[held] = upper[held] = found.theta[held]
+        found.adopt(climb(problem, poor, found.theta, 0.0, USUAL_SIZE, 1e-5), poor)
+        # With no complete window at all, there is nothing to move the scale.
+        found.converged[poor] |= ~record.wet.any(axis=-1).ravel()[poor]
+
+    shape = (cells, seasons)
+    return Fit(
+        problem,
+        np.where(found.converged[:, None], found.theta, np.nan).reshape(*shape, -1),
+        np.where(found.converged, found.log_likelihood, np.nan).reshape(shape),
+        status.reshape(shape),
+        (found.converged & (status != Status.OK)).reshape(shape),
+    )

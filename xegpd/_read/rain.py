@@ -1,0 +1,168 @@
+"""A Dataset or DataArray as a rain record, from its metadata alone."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from xegpd._durations import DAY, label
+from xegpd._errors import InputError
+from xegpd._read import arrays, layout, ragged
+from xegpd._read.coordinates import carried_coordinates
+from xegpd._read.coverage import check_coverage
+from xegpd._read.months import make_timeline
+from xegpd._read.stamps import read_stamps
+from xegpd._read.steps import Axis, find_axis
+from xegpd._read.timeline import Timeline
+from xegpd._read.units import is_rate, millimetres_per_step
+from xegpd._read.variable import find_rain, units_of
+
+
+@dataclass(frozen=True, eq=False)
+class Rain:
+    """A rain record whose values have not been read yet.
+
+    Attributes
+    ----------
+    values
+        Raw values, in memory, in dask or on disk. Time is the last dimension, and ascends.
+    scale
+        The factor from a raw value to mm per step.
+    timeline
+        Where each value lies in time.
+    coords
+        The cells' coordinates and the grid mapping, safe to store.
+    grid_mapping
+        The `grid_mapping` attribute of variables on these cells.
+    name
+        The rain variable's name.
+    guard
+        For lazy time bounds, a 0-d dask array that raises `InputError` when computed if they
+        contradict the step.
+    """
+
+    values: xr.Variable
+    scale: float
+    timeline: Timeline
+    coords: xr.Coordinates
+    grid_mapping: str | None
+    name: str
+    guard: Any
+
+
+def read_rain(
+    obj: xr.Dataset | xr.DataArray,
+    *,
+    var: Hashable | None = None,
+    dim: Hashable | None = None,
+    units: str | None = None,
+    accumulated: str | None = None,
+) -> Rain:
+    """Find the rain, its units, its time axis and its coordinates.
+
+    No rain is read, except from a ragged file that was opened without dask. Of dask arrays, only
+    those that define the time axis are computed: stamps that are not an index, and a ragged
+    file's counts.
+
+    Examples
+    --------
+    >>> time = xr.date_range("2001-01-01", periods=4, freq="30min")
+    >>> rain = read_rain(xr.DataArray([0, 4, 1, 0], {"time": time}), units="mm/h")
+    >>> rain.timeline.step, rain.scale
+    (1800, 0.5)
+    """
+    if accumulated is not None and not (
+        isinstance(accumulated, str) and accumulated in ("daily", "total")
+    ):
+        raise InputError(
+            f'accumulated={accumulated!r} is not known. Pass "daily" for running totals that '
+            'restart each day (ERA5-Land), "total" for totals since the start (WRF), or None.'
+        )
+    ds, var = _as_dataset(obj, var)
+    ds = arrays.decoded(ds)
+    times = layout.time_variables(ds)
+    name = find_rain(ds, var, {d for time in times for d in ds.variables[time].dims})
+    values = arrays.numeric(name, ds.variables[name].to_base_variable())
+    time = layout.find_time(ds, name, times, dim)
+    layout.refuse_split_record(ds, name, time)
+    units = _units(name, values, units, accumulated)
+    if empty := [d for d, size in values.sizes.items() if size == 0]:
+        raise InputError(
+            f"{name!r} is empty along {empty[0]!r}. Check the selection: a slice must run the "
+            "same way as its coordinate."
+        )
+
+    values, axis, calendar = _on_axis(ds, name, values, time)
+    timeline = make_timeline(axis, calendar)
+    if accumulated == "daily" and DAY % timeline.step:
+        raise InputError(
+            f'accumulated="daily" needs a step that divides a day, not {label(timeline.step)}.'
+        )
+    if accumulated == "daily" and timeline.phase:
+        raise InputError(
+            'accumulated="daily" needs the stamp at 00 UTC, which holds the day\'s total, but the '
+            f"first of each day is {label(timeline.phase)} later. Get the 00 UTC values too, and "
+            "keep the stamps in UTC."
+        )
+    # Differences of running totals span the step, whatever the totals themselves cover.
+    guard = None if accumulated else check_coverage(ds, name, time, timeline)
+    coords, grid_mapping = carried_coordinates(ds, name, values.dims[:-1], values.dims[-1])
+    scale = millimetres_per_step(units, timeline.step)
+    return Rain(values, scale, timeline, coords, grid_mapping, str(name), guard)
+
+
+def _as_dataset(obj: Any, var: Hashable | None) -> tuple[xr.Dataset, Hashable | None]:
+    if isinstance(obj, xr.Dataset):
+        return obj, var
+    if not isinstance(obj, xr.DataArray):
+        raise TypeError(
+            f"Rain must be an xarray Dataset or DataArray, not {type(obj).__name__}. "
+            "A pandas object converts with to_xarray()."
+        )
+    if var is not None and obj.name is not None and var != obj.name:
+        raise InputError(f"var={var!r} was given, but this DataArray is {obj.name!r}. Omit var=.")
+    name = "rain" if obj.name is None else obj.name
+    while name in obj.coords or name in obj.dims:
+        name = f"{name}_"
+    return obj.to_dataset(name=name), name
+
+
+def _units(name: Hashable, values: xr.Variable, units: str | None, accumulated: str | None) -> str:
+    units = units_of(values) if units is None else units
+    if units is None:
+        raise InputError(
+            f"{name!r} has no units, and they are never guessed. Say what the values are, such as "
+            'units="mm" (per time step), units="mm/h" or units="kg m-2 s-1".'
+        )
+    if is_rate(units) and accumulated:
+        raise InputError(
+            f"accumulated={accumulated!r} is for running totals, but {units!r} is a rate. "
+            'Omit accumulated=, or give the units of the totals, such as units="mm".'
+        )
+    return units
+
+
+def _on_axis(
+    ds: xr.Dataset, name: Hashable, values: xr.Variable, time: Hashable
+) -> tuple[xr.Variable, Axis, str]:
+    """The values in time's order with time last, their axis and its calendar."""
+    dates = ds.variables[time]
+    if stations := ragged.find_stations(ds, time):
+        stamps = read_stamps(time, dates.transpose(*stations.sample_dims))
+        names = _station_names(ds, stations)
+        return *ragged.unpack(values, stamps, stations, names), stamps.calendar
+    layout.refuse_joined_stations(ds, name, time)
+    stamps, dim = read_stamps(time, dates), dates.dims[0]
+    axis = find_axis(stamps, str(dim))
+    if axis.order is not None:
+        values = values.isel({dim: axis.order})
+    return arrays.time_last(values, dim), axis, stamps.calendar
+
+
+def _station_names(ds: xr.Dataset, stations: ragged.Stations) -> Sequence[Any]:
+    for name, variable in ds.variables.items():
+        labels = name == stations.dim or "cf_role" in variable.attrs
+        if labels and variable.dims == (stations.dim,) and not arrays.is_lazy(variable):
+            return variable.values.tolist()
+    return range(stations.size)

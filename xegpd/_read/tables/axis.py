@@ -1,0 +1,182 @@
+"""The regular time axis that the stamps imply, and the limits on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xegpd._durations import DAY, MINUTE, label
+from xegpd._errors import InputError
+from xegpd._read.tables.rows import Series
+
+MOST_STEPS = 100_000_000
+MOST_VALUES = 500_000_000
+_YEAR = 365.25 * DAY
+_LONGEST_GAP, _LONELY_GAP = 200 * _YEAR, 50 * _YEAR
+_SMALL_AXIS, _STEPS_PER_ROW = 5_000_000, 2000
+_COARSE_RUN = 24
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`size` stamps, `step` seconds apart, from `start` seconds after 1970."""
+
+    start: int
+    step: int
+    size: int
+
+    def place(self, stamps: np.ndarray) -> np.ndarray:
+        """The nearest step of each stamp."""
+        return (stamps - (self.start - self.step // 2)) // self.step
+
+    def times(self) -> np.ndarray:
+        return (self.start + self.step * np.arange(self.size)).astype("datetime64[s]")
+
+
+def shown(seconds: int) -> str:
+    """A stamp, for a message."""
+    return str(np.datetime64(int(seconds), "s")).replace("T", " ").removesuffix(":00")
+
+
+def find_step(series: list[Series], given: int | None) -> int:
+    """The step that the user gave, the format has, or most rows keep. Stamps must be sorted."""
+    if given is not None:
+        return given
+    steps = [(one.step or _usual_gap(one.stamps), one) for one in series]
+    known = [(step, one) for step, one in steps if step]
+    if not known:
+        raise InputError(
+            f"{series[0].where} has a single stamp for each station, so the time step is unknown. "
+            'Pass it, as in step="1h".'
+        )
+    step, finest = min(known, key=lambda found: found[0])
+    if step >= 28 * DAY:
+        raise InputError(
+            f"{finest.where}: the rows are {step // DAY} days apart, but daily or finer rain is "
+            'needed. If only some steps are listed, pass their length, as in step="1D".'
+        )
+    for other, one in known:
+        if other != step and (one.step or _keeps(one.stamps, other)):
+            raise InputError(
+                f"{_name(one)} has a step of {label(other)}, but {_name(finest)} has "
+                f"{label(step)}. Read them apart or, if every value is the rain of "
+                f'{label(step)}, pass step="{label(step)}".'
+            )
+    for one in series:
+        if one.step is None:
+            _refuse_change_of_step(one, step)
+    return step
+
+
+def _name(series: Series) -> str:
+    return f"{series.where} (station {series.station!r})"
+
+
+def _gaps(stamps: np.ndarray) -> np.ndarray:
+    """The gaps between stamps, without the seconds by which a clock wavers."""
+    gaps = np.diff(stamps)
+    if np.count_nonzero(gaps >= 50) > np.count_nonzero((gaps > 0) & (gaps < 50)):
+        return (gaps + MINUTE // 2) // MINUTE * MINUTE
+    return gaps
+
+
+def _usual_gap(stamps: np.ndarray) -> int | None:
+    gaps = _gaps(stamps)
+    sizes, counts = np.unique(gaps[gaps > 0], return_counts=True)
+    if not len(sizes):
+        return None
+    usual = sizes[counts.argmax()]
+    # Where only wet steps are listed, the commonest gap may be several steps.
+    return int(sizes[(usual % sizes == 0) & (counts * 10 >= counts.max())][0])
+
+
+def _keeps(stamps: np.ndarray, step: int) -> bool:
+    gaps = _gaps(stamps)
+    return len(gaps) > 1 and bool(np.count_nonzero(gaps == step) > 0.6 * np.count_nonzero(gaps))
+
+
+def _refuse_change_of_step(series: Series, step: int) -> None:
+    """Hourly totals amid 10-minute rows would pass for 10-minute cloudbursts."""
+    present = ~np.isnan(series.values)
+    stamps, values = series.stamps[present], series.values[present]
+    gaps = _gaps(stamps)
+    if not gaps.all():
+        new = np.append(True, gaps > 0)
+        stamps, values, gaps = stamps[new], values[new], gaps[gaps > 0]
+    starts = np.flatnonzero(np.diff(gaps, prepend=-1, append=-1))
+    long = (np.diff(starts) >= _COARSE_RUN) & (gaps[starts[:-1]] > step)
+    for start, stop in zip(starts[:-1][long], starts[1:][long], strict=True):
+        # A logger may write a dry row now and then, and every row only while it rains.
+        if (values[start + 1 : stop] > 0).any():
+            raise InputError(
+                f"{_name(series)}: the step is {label(step)}, but {label(int(gaps[start]))} from "
+                f"{shown(stamps[start])} to {shown(stamps[stop])}. Read the parts apart or, if "
+                f'every value is the rain of {label(step)}, pass step="{label(step)}".'
+            )
+
+
+def find_axis(series: list[Series], step: int, stations: int) -> Axis:
+    """The axis through all stamps. Nothing of its size is allocated before it has passed."""
+    _refuse_stray_years(series)
+    phase = _phase(series, step)
+    first = min(series, key=lambda one: one.stamps[0])
+    last = max(series, key=lambda one: one.stamps[-1])
+    start, end = (
+        (int(stamp) - phase + step // 2) // step for stamp in (first.stamps[0], last.stamps[-1])
+    )
+    size, rows = end - start + 1, sum(len(one.stamps) for one in series)
+    if size > min(MOST_STEPS, max(_SMALL_AXIS, _STEPS_PER_ROW * rows)) or (
+        size * stations > MOST_VALUES
+    ):
+        raise InputError(
+            f"{rows:,} rows from {shown(first.stamps[0])} ({first.where}) to "
+            f"{shown(last.stamps[-1])} ({last.where}) make {size:,} steps of {label(step)} at "
+            f"{stations:,} station(s). The limits are {MOST_STEPS:,} steps, {_STEPS_PER_ROW:,} for "
+            f"each row, and {MOST_VALUES:,} values. Mend any mistyped date, or read fewer files."
+        )
+    return Axis(start * step + phase, step, size)
+
+
+def _refuse_stray_years(series: list[Series]) -> None:
+    if max(one.stamps[-1] for one in series) - min(one.stamps[0] for one in series) < _LONELY_GAP:
+        return
+    stretches = []
+    for one in series:
+        cuts = np.flatnonzero(np.diff(one.stamps) > _LONELY_GAP) + 1
+        stretches += [
+            (int(s[0]), int(s[-1]), len(s), one.where) for s in np.split(one.stamps, cuts)
+        ]
+    stretches.sort()
+    total, before = sum(stretch[2] for stretch in stretches), 0
+    reached, reached_in = stretches[0][1], stretches[0][3]
+    for start, end, count, where in stretches:
+        gap, fewer = start - reached, min(before, total - before)
+        # Two long stretches, such as a past and a future climate, may lie a century apart.
+        if gap > _LONGEST_GAP or (gap > _LONELY_GAP and fewer <= max(3, total // 1000)):
+            stray, place = (reached, reached_in) if before < total - before else (start, where)
+            raise InputError(
+                f"{place}: the stamp {shown(stray)} lies {gap / _YEAR:,.0f} years from the rest of "
+                "the time axis, past the limit. Mend its year, or remove the row."
+            )
+        before += count
+        reached, reached_in = max((reached, reached_in), (end, where))
+
+
+def _phase(series: list[Series], step: int) -> int:
+    """Where in a step the stamps lie: the roundest place from which none is far."""
+    sample = np.concatenate([one.stamps[:: len(one.stamps) // 2000 + 1] % step for one in series])
+    places, counts = np.unique(sample, return_counts=True)
+    usual = int(places[counts.argmax()])
+    # A twentieth of a day lets daily rows follow daylight saving.
+    tolerance = step // 20
+    nearly_round = min(usual, step - usual) <= min(tolerance, MINUTE // 2 - 1)
+    phase = 0 if nearly_round else usual
+    for one in series:
+        shifted = one.stamps + (tolerance - phase)
+        off = shifted - shifted // step * step > 2 * tolerance
+        if off.any():
+            raise InputError(
+                f"{_name(one)}: the stamp {shown(one.stamps[off.argmax()])} falls between the "
+                f"steps of {label(step)} that the others keep. Mend it, or pass the right step=. "
+                "A log with a row for each tip of the bucket must first be summed over steps."
+            )
+    return phase

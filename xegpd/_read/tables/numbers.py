@@ -1,0 +1,165 @@
+"""Cells as numbers: decimal commas, thousands marks, and the words and codes for no value."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from xegpd._errors import InputError
+from xegpd._read.tables.repairs import quoted
+from xegpd._read.tables.sheet import distinct
+from xegpd._read.tables.words import plain
+
+_NO_VALUE = re.compile(
+    r"[-_.*/?\u2013\u2014 ]*|[-+]?nan|na|n[/.][ad]\.?|nd|null|none|<na>|\\n|m|mq|miss(?:ing)?"
+    r"|no ?data|manquante?|lacune|fehlt|err(?:or)?|#[a-z/0]+[!?]?|#+"
+)
+_TRACE = re.compile(r"t|tr\.?|traces?")
+_PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
+_GROUPED = r"[-+]?[1-9][0-9]{{0,2}}(?:[{0}][0-9]{{3}})+(?:[{1}][0-9]*)?"
+_EITHER = re.compile(r"\+?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_UNIT = re.compile(r'(.*[0-9]) ?((?:mm|cm|in|inch|inches|")(?:/[a-z]+)?)')
+_MANY = 5000
+
+
+def _signed(text: str) -> str:
+    text = re.sub(r"[\u2212\u2013](?=[0-9])", "-", plain(text)).lstrip("'")
+    found = re.fullmatch(r"\(([0-9].*)\)|([0-9].*)-", text)
+    return "-" + (found[1] or found[2]) if found else text
+
+
+def to_float(text: str, decimal: str) -> float | None:
+    """The number in `text` if `decimal` is the decimal mark."""
+    other = "," if decimal == "." else "."
+    if re.fullmatch(_GROUPED.format(other + " '\u2019", decimal), text):
+        text = re.sub(f"[{other} '\u2019]", "", text)
+    elif other in text:
+        return None
+    text = text.replace(decimal, ".")
+    return float(text) if re.fullmatch(_PLAIN + "|[-+]?inf(?:inity)?", text) else None
+
+
+def loose_float(text: str) -> float | None:
+    """A number in which a lone comma or point is the decimal mark, such as a latitude."""
+    text = _signed(text)
+    marks = ",." if text.rfind(",") > text.rfind(".") else ".,"
+    return next((n for mark in marks if (n := to_float(text, mark)) is not None), None)
+
+
+def is_number(text: str) -> bool:
+    """Whether a cell holds a number, with or without a unit of rain."""
+    with_unit = _UNIT.fullmatch(plain(text))
+    return loose_float(with_unit[1] if with_unit else text) is not None
+
+
+def is_value(text: str) -> bool:
+    """Whether a cell may belong to a column of rain."""
+    return is_number(text) or bool(
+        _NO_VALUE.fullmatch(plain(text)) or _TRACE.fullmatch(plain(text))
+    )
+
+
+class NumberReader:
+    """Reads the rain cells of one table, and remembers what they have shown.
+
+    Attributes
+    ----------
+    units
+        Those typed beside numbers.
+    traces
+        How many cells said "trace", and were read as zero.
+    """
+
+    def __init__(self, decimal: str | None, missing: tuple[str, ...]) -> None:
+        self.units: set[str] = set()
+        self.traces = 0
+        self._decimal = decimal
+        self._marks: set[str] = set()
+        self._missing_texts = {plain(text) for text in missing}
+        self._missing = [n for n in map(loose_float, missing) if n is not None]
+
+    def read(self, column: Any) -> tuple[np.ndarray, dict[int, str]]:
+        """The values, and what is wrong with each row that could not be read."""
+        codes, texts = distinct(column)
+        values = np.full(len(texts), np.nan)
+        quick = self._plain_numbers(texts, values)
+        rest = {int(i): _signed(texts[i]) for i in np.flatnonzero(~quick)}
+        self._learn_marks(list(rest.values()))
+        faults = {}
+        for i, text in rest.items():
+            if text in self._missing_texts or _NO_VALUE.fullmatch(text):
+                continue
+            if _TRACE.fullmatch(text):
+                values[i] = 0
+                self.traces += int(np.count_nonzero(codes == i))
+                continue
+            try:
+                values[i] = self._number(text)
+            except InputError as error:
+                faults[i] = f"{quoted(texts[i])} {error}"
+        if self._missing:
+            values[np.isin(values, self._missing)] = np.nan
+        bad = np.flatnonzero(np.isin(codes, list(faults))) if faults else ()
+        return values[codes], {int(row): faults[codes[row]] for row in bad}
+
+    def without_thousands(self, text: str) -> str:
+        """A height such as 1,534 without its mark, if the rain has another decimal mark."""
+        either, marks = _EITHER.fullmatch(text), set(self._decimal or self._marks or ".")
+        return text.replace(either[1], "") if either and either[1] not in marks else text
+
+    def _plain_numbers(self, texts: list[str], values: np.ndarray) -> np.ndarray:
+        """Model output has as many distinct values as rows, too many to read one by one."""
+        if len(texts) < _MANY or self._decimal == "," or "," in self._marks:
+            return np.zeros(len(texts), bool)
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        cells = pa.array(texts, pa.string())
+        quick = pc.match_substring_regex(cells, f"^{_PLAIN}$")
+        mask = quick.to_numpy(zero_copy_only=False)
+        if mask.mean() < 0.9:
+            return np.zeros(len(texts), bool)
+        values[mask] = cells.filter(quick).cast(pa.float64()).to_numpy()
+        self._marks.add(".")
+        return mask
+
+    def _learn_marks(self, texts: list[str]) -> None:
+        for text in texts:
+            valid = [mark for mark in ".," if to_float(text, mark) is not None]
+            if len(valid) == 1:
+                self._marks.add(valid[0])
+
+    def _number(self, text: str) -> float:
+        if with_unit := _UNIT.fullmatch(text):
+            text = with_unit[1]
+            self.units.add(with_unit[2])
+        either = _EITHER.fullmatch(text)
+        if self._decimal is None and either and (self._marks or {"."}) != {either[1]}:
+            raise InputError(
+                'may have a decimal mark or a thousands mark. Pass decimal="," or decimal=".".'
+            )
+        number = to_float(text, self._decimal) if self._decimal else loose_float(text)
+        if number is None or math.isnan(number):
+            mark = f" with decimal={self._decimal!r}" if self._decimal else ""
+            raise InputError(
+                f"is not a number{mark}. Mend it or, if it means no value, list it in missing=."
+            )
+        return number
+
+
+def codes_for_missing(values: np.ndarray, millimetres: float) -> np.ndarray:
+    """Which values are codes such as -999, 999.9 or 1e20, if one is `millimetres` of rain.
+
+    Other impossible depths are left to the fit, which knows whether they are running totals.
+    """
+    codes = values * millimetres < -0.05
+    large = np.flatnonzero(values > 99)
+    if len(large):
+        found = values[large]
+        nines = [10.0**digits - rest for digits in range(2, 10) for rest in (1, 0.1, 0.01, 0.001)]
+        is_nines = np.isin(np.round(np.minimum(found, 1e10), 3), nines)
+        # 999 tenths of a millimetre, or 99.9 mm, may well have fallen.
+        unlikely = (found > 999.5) | (found >= 999 / millimetres)
+        codes[large] = (is_nines & unlikely) | (found > 1e9)
+    return codes

@@ -1,0 +1,163 @@
+"""`read_table`: station tables as a Dataset."""
+
+import contextlib
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import xarray as xr
+
+from xegpd._errors import InputError
+from xegpd._read.tables.assemble import assemble
+from xegpd._read.tables.files import find_files, sheets
+from xegpd._read.tables.options import Options
+from xegpd._read.tables.repairs import Repairs
+from xegpd._read.tables.rows import Series, Table
+from xegpd._read.tables.sheet import NoRowsError, NoTableError
+
+_LEFT_OUT = "Files or sheets that hold no rain were left out: {count}. The first: {first}"
+
+
+def read_table(
+    paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    *,
+    var: str | Sequence[str] | None = None,
+    time: str | Sequence[str] | None = None,
+    station: str | None = None,
+    station_id: str | None = None,
+    units: str | None = None,
+    step: str | None = None,
+    date_order: str | None = None,
+    timezone: str | None = None,
+    absent: str = "missing",
+    missing: str | float | Sequence[str | float] | None = None,
+    keep_doubtful: bool = False,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> xr.Dataset:
+    """Read tables of rain at stations.
+
+    Reads the files of Météo-France and the DWD as published, and exports of loggers and
+    spreadsheets, long or wide. No option is needed unless an error asks for it.
+
+    Parameters
+    ----------
+    paths
+        A path, a pattern such as ``"H_93_*.csv.gz"``, or a list of them. Delimited text, Parquet
+        or spreadsheets, possibly in gzip, bzip2, xz or zip.
+    var
+        The column of rain, or several if each is a station.
+    time
+        The column of stamps; or those of date and time; or of year, month, day, hour and so on.
+    station
+        The column of station ids.
+    station_id
+        The id for tables that name no station, which then make one record. By default each is
+        named after its file.
+    units
+        The units of the values, such as ``"mm"`` or ``"in/h"``, where the header has none or is
+        wrong. They are never guessed.
+    step
+        The time that each value covers, such as ``"5min"``. By default, the usual gap between rows.
+    date_order : {"dmy", "mdy", "ymd"}
+        How to read dates such as 01/02/2024, where no row settles it.
+    timezone
+        The zone of stamps that show none, such as ``"Europe/Paris"`` or ``"UTC+1"``. They are
+        then taken to UTC. By default they stay as written.
+    absent : {"missing", "dry"}
+        What steps without a row are, between a station's first row and its last.
+    missing
+        More codes or words that mean no value, such as ``99.9`` or ``"fault"``.
+    keep_doubtful
+        Keep the values that Météo-France marks as doubtful.
+    decimal : {".", ","}
+        The decimal mark, where a number such as 1,234 leaves it open.
+    encoding
+        The encoding of text that is not Unicode.
+    sheet
+        The one sheet of a workbook to read. By default, all that hold a table of rain.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``pr(station, time)`` in mm per step on a regular time axis, NaN where missing. Ids are
+        text. `name`, `lat`, `lon` and `elevation` are coordinates where known.
+
+    Raises
+    ------
+    ValueError
+        If a file is damaged or ambiguous. The message names the option that settles it.
+
+    Warns
+    -----
+    DataWarning
+        Once for each kind of repair, with a count.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, xegpd
+    >>> rows = ["Date;Pluie (mm)", "13/01/2024;0", "14/01/2024;1,4", "16/01/2024;0"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "brest.csv")
+    ...     _ = path.write_text("\\n".join(rows))
+    ...     rain = xegpd.read_table(path)
+    >>> rain.pr.sel(station="brest").values
+    array([0. , 1.4, nan, 0. ])
+    """
+    options = Options.validate(
+        var=var,
+        time=time,
+        station=station,
+        station_id=station_id,
+        units=units,
+        step=step,
+        date_order=date_order,
+        timezone=timezone,
+        absent=absent,
+        missing=missing,
+        keep_doubtful=keep_doubtful,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    files, repairs = find_files(paths), Repairs()
+    where = str(files[0]) + (f" and {len(files) - 1} more" if len(files) > 1 else "")
+    dataset = assemble(_series(_tables(files, options, repairs)), options, where, repairs)
+    repairs.announce()
+    return dataset
+
+
+def _tables(files: list[Path], options: Options, repairs: Repairs) -> list[Table]:
+    """Every table of rain. Each file must hold one, but may also hold notes."""
+    tables: list[Table] = []
+    left_out: list[NoTableError] = []
+    for file in files:
+        before, others = len(tables), []
+        with contextlib.closing(sheets(file, options)) as found:
+            for sheet in found:
+                try:
+                    if isinstance(sheet, NoTableError):
+                        raise sheet
+                    tables.append(Table(sheet, options, repairs))
+                except NoTableError as error:
+                    others.append(error)
+        if len(tables) == before and not (others and isinstance(others[0], NoRowsError)):
+            raise InputError(str(others[0]) if others else f"{file} holds no table.")
+        left_out += others
+    if not tables:
+        raise InputError(str(left_out[0]))
+    repairs.add(_LEFT_OUT, len(left_out), str(left_out[0]) if left_out else "")
+    return tables
+
+
+def _series(tables: list[Table]) -> list[Series]:
+    """The tables' rows. Those with the same header may settle each other's order of dates."""
+    orders = [table.stamps.order.possible() for table in tables]
+    shared: dict[tuple[str, ...], set[str]] = {}
+    for table, own in zip(tables, orders, strict=True):
+        shared[table.names] = shared.get(table.names, own) & own
+    series: list[Series] = []
+    for table, own in zip(tables, orders, strict=True):
+        series += table.series(table.stamps.order.settle(shared[table.names] or own))
+    return series

@@ -1,0 +1,148 @@
+"""Gathering series by station, and naming those whose table does not."""
+
+import itertools
+import re
+
+import numpy as np
+
+from xegpd._errors import InputError
+from xegpd._read.tables import dates, words
+from xegpd._read.tables.numbers import loose_float
+from xegpd._read.tables.repairs import Repairs, listing
+from xegpd._read.tables.rows import Series
+
+_JOINED = (
+    "The tables {first} name no station and follow one another in time, so they were joined as "
+    "one. If they are different stations, read them one by one."
+)
+_APART = (
+    "The tables {first} name no station, and were read as one station each. If they are parts of "
+    'one record, pass station_id="name".'
+)
+_SPELLINGS = "Other spellings of a station were joined to it: {count}, first {first}."
+_EMPTY = "Stations without any value of rain were left out: {count} ({first})."
+_POSITIONS = {
+    "lat": (-90, 90, {"standard_name": "latitude", "units": "degrees_north"}),
+    "lon": (-180, 360, {"standard_name": "longitude", "units": "degrees_east"}),
+    "elevation": (-450, 8900, {"standard_name": "surface_altitude", "units": "m"}),
+}
+
+
+def by_station(
+    series: list[Series], station_id: str | None, repairs: Repairs
+) -> dict[str, list[Series]]:
+    """The series of each station that has rain, in the order first met."""
+    unnamed = [one for one in series if one.station is None]
+    if station_id is not None and series and not unnamed:
+        raise InputError(
+            f"{series[0].where} names its own stations, so station_id= does not apply. "
+            "Choose among them afterwards, with .sel(station=...)."
+        )
+    names = [station_id] * len(unnamed) if station_id else _names_from_paths(unnamed, repairs)
+    for one, name in zip(unnamed, names, strict=True):
+        one.station = name
+    stations: dict[str, list[Series]] = {}
+    for one in series:
+        stations.setdefault(str(one.station), []).append(one)
+    _join_spellings(stations, repairs)
+    return stations
+
+
+def _join_spellings(stations: dict[str, list[Series]], repairs: Repairs) -> None:
+    """BREST and Brest, or 0042 and 42, are one station, unless they share a time."""
+    spellings: dict[str, list[str]] = {}
+    for name in stations:
+        spellings.setdefault(words.plain(name).rstrip(".").lstrip("0"), []).append(name)
+    for names in spellings.values():
+        usual = max(names, key=lambda name: sum(len(one.stamps) for one in stations[name]))
+        for name in names:
+            pairs = itertools.product(stations[usual], stations[name])
+            if name != usual and not any(np.isin(a.stamps, b.stamps).any() for a, b in pairs):
+                repairs.add(_SPELLINGS, 1, f"{name!r} for {usual!r}")
+                stations[usual] += stations.pop(name)
+
+
+def drop_empty(stations: dict[str, list[Series]], where: str, repairs: Repairs) -> None:
+    """Leave out stations, and whole tables, that have rows but no rain."""
+    empty = [name for name, parts in stations.items() if all(map(is_empty, parts))]
+    if len(empty) == len(stations):
+        raise InputError(f"{where}: there is no value of rain. Every one is empty or missing.")
+    repairs.add(_EMPTY, len(empty), listing(empty))
+    for name in empty:
+        del stations[name]
+
+
+def is_empty(series: Series) -> bool:
+    return bool(np.isnan(series.values).all())
+
+
+def _names_from_paths(series: list[Series], repairs: Repairs) -> list[str]:
+    """Tables whose names differ only by a period, and that do not overlap, are one station."""
+    labels = _distinct_labels([one.label for one in series])
+    families: dict[str, list[int]] = {}
+    for i, label in enumerate(labels):
+        families.setdefault(_without_period(label), []).append(i)
+    names = list(labels)
+    for family, members in families.items():
+        if len(members) > 1 and _follow_one_another([series[i] for i in members]):
+            shown = [labels[i] for i in members]
+            if not all(re.search(r"(?<!\d)(?:19|20)\d\d", label) for label in shown):
+                repairs.add(_JOINED, 1, listing(shown, 3))
+            shared = zip(*(series[i].label for i in members), strict=False)
+            common = [parts[0] for parts in shared if len(set(parts)) == 1]
+            for i in members:
+                names[i] = family or (common or ["station"])[-1]
+    if len(set(names)) == len(names) > 1 and _follow_one_another(series):
+        repairs.add(_APART, 1, listing(names, 3))
+    return [words.tidy(name) or "station" for name in names]
+
+
+def _distinct_labels(labels: list[tuple[str, ...]]) -> list[str]:
+    """The shortest ends of the paths that tell them apart."""
+    names: list[str] = []
+    for depth in range(1, max(map(len, labels), default=0) + 1):
+        names = ["/".join(label[-depth:]) for label in labels]
+        if len(set(names)) == len(set(labels)):
+            break
+    return names
+
+
+def _without_period(label: str) -> str:
+    parts = re.findall(r"[^\W\d_]+", label)
+    return "_".join(part for part in parts if not dates.month_number(words.plain(part)))
+
+
+def _follow_one_another(series: list[Series]) -> bool:
+    """Whether no table shares half of its period with the next."""
+    spans = sorted((int(one.stamps.min()), int(one.stamps.max())) for one in series)
+    return all(
+        2 * (min(a[1], b[1]) - b[0]) < min(a[1] - a[0], b[1] - b[0])
+        for a, b in itertools.pairwise(spans)
+    )
+
+
+def coordinates(stations: dict[str, list[Series]]) -> dict[str, tuple]:
+    """Ids, and the names and positions that are known. A station's latest table wins."""
+    # Object arrays, because Zarr 3 has no settled type for fixed-width text.
+    ids = np.array(list(stations), object)
+    coords: dict[str, tuple] = {"station": ("station", ids, {"cf_role": "timeseries_id"})}
+    sites = [
+        [one.site for one in sorted(parts, key=lambda one: -one.stamps[-1])]
+        for parts in stations.values()
+    ]
+    names = [next((words.tidy(s["name"]) for s in site if "name" in s), "") for site in sites]
+    if any(names):
+        coords["name"] = ("station", np.array(names, object), {"long_name": "station name"})
+    for role, (lowest, highest, attrs) in _POSITIONS.items():
+        found = ([_position(one, role) for one in site] for site in sites)
+        values = [next((x for x in some if lowest <= x <= highest), np.nan) for some in found]
+        if not np.isnan(values).all():
+            coords[role] = ("station", np.array(values), attrs)
+    return coords
+
+
+def _position(site: dict, role: str) -> float:
+    number = loose_float(site.get(role, ""))
+    if number is None:
+        return np.nan
+    return number * 0.3048 if role == "elevation" and site["feet"] else number

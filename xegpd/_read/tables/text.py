@@ -1,0 +1,177 @@
+"""Delimited text: finding the separator, then reading the wanted columns block by block."""
+
+import contextlib
+import csv
+import io
+import itertools
+import re
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from xegpd._errors import InputError
+from xegpd._read.tables.decoding import blocks
+from xegpd._read.tables.header import dated_rows
+from xegpd._read.tables.sheet import HEAD_ROWS, Batch, NoTableError, Sheet, batch_of, in_threads
+
+_LINE_END = re.compile(rb"\r\n?|\n")
+_KEEP_WITH_NEXT = rb"(?![ \t(\[]|[AaPp][Mm]\b)"
+
+
+@dataclass(frozen=True)
+class _Dialect:
+    separator: str
+    spaces: bytes | None = None  # what parts the columns of a table that is aligned with spaces
+
+    def prepare(self, block: bytes) -> bytes:
+        if self.spaces is None:
+            return block
+        lines = b"".join(line.strip(b" \t#") + b"\n" for line in block.splitlines())
+        return re.sub(rb"(?<! )" + self.spaces, b"\t", lines.replace(b"\t", b"  "))
+
+    def rows(self, lines: Iterator[str]) -> Any:
+        return csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
+
+
+# In order of preference: a comma is also a decimal mark, and a space also parts date and time.
+_DELIMITED = tuple(_Dialect(separator) for separator in "\t;|,")
+_ALIGNED = (
+    _Dialect("\t", rb" +" + _KEEP_WITH_NEXT),
+    _Dialect("\t", rb" +" + _KEEP_WITH_NEXT + rb"(?!\d\d?:\d\d)"),
+    _Dialect("\t", rb"  +"),
+)
+
+
+def text_sheet(
+    read: Callable[[int], bytes], where: str, label: tuple[str, ...], encoding: str | None
+) -> Sheet:
+    """The table in a stream of text."""
+    guessed: list[str] = []
+    stream = blocks(read, encoding, where, guessed)
+    start = b""
+    for block in stream:
+        start += block
+        if start.count(b"\n") > HEAD_ROWS or start.count(b"\r") > HEAD_ROWS:
+            break
+    if not start.strip():
+        raise NoTableError(f"{where} is empty.")
+    ends = [0, *(end.end() for end in itertools.islice(_LINE_END.finditer(start), HEAD_ROWS))]
+    ends += [len(start)] * (len(ends) <= HEAD_ROWS)
+    dialect, head = _sniff(start[: ends[-1]])
+
+    def batches(skip: int, width: int, wanted: Sequence[int]) -> Generator[Batch, None, None]:
+        # A header may hold line breaks, so rows are not lines.
+        reader = dialect.rows(_lines(dialect.prepare(start[: ends[-1]])))
+        for _ in range(skip):
+            next(reader)
+
+        def parse(block: bytes) -> tuple[bytes, dict[int, Any] | None]:
+            block = dialect.prepare(block)
+            return block, _columnar(block, dialect, width, wanted)
+
+        row, rest = skip, itertools.chain([start[ends[reader.line_num] :]], stream)
+        with contextlib.closing(in_threads(parse, rest)) as parsed:
+            for block, columns in parsed:
+                if columns:
+                    batch = Batch(row, columns)
+                else:
+                    batch = _ragged(block, dialect, row, width, wanted, where)
+                row += len(batch.columns[wanted[0]])
+                yield batch
+
+    return Sheet(where, label, head, batches, guessed_encoding=guessed)
+
+
+def _lines(block: bytes) -> Iterator[str]:
+    return io.StringIO(block.decode(), newline="")
+
+
+def _head(start: bytes, dialect: _Dialect) -> list[list[str]]:
+    try:
+        return [[cell.strip() for cell in row] for row in dialect.rows(_lines(start))]
+    except csv.Error:
+        return []
+
+
+def _sniff(start: bytes) -> tuple[_Dialect, list[list[str]]]:
+    """The first dialect that gives rows with a date in a cell of its own."""
+    heads = [(dialect, _head(start, dialect)) for dialect in _DELIMITED]
+    counts = [sum(dated_rows(head)) for _, head in heads]
+    for count, (dialect, head) in zip(counts, heads, strict=True):
+        if count > 0.6 * max(counts):
+            return dialect, head
+    aligned = [(dialect, _head(dialect.prepare(start), dialect)) for dialect in _ALIGNED]
+    for dialect, head in aligned:
+        dated = dated_rows(head)
+        if any(dated):
+            first = dated.index(True)
+            if first == 0 or any(len(row) == len(head[first]) for row in head[:first][-3:]):
+                return dialect, head
+    return max(heads, key=lambda found: sum(map(len, found[1])))
+
+
+def _columnar(
+    block: bytes, dialect: _Dialect, width: int, wanted: Sequence[int]
+) -> dict[int, Any] | None:
+    """The fast way, for a block whose rows all have the table's width."""
+    import pyarrow as pa
+    from pyarrow import csv as arrow_csv
+
+    quotes = b'"' in block
+    if quotes and dialect.separator.encode() + b' "' in block:
+        return None
+    names = [str(i) for i in range(width)]
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(block),
+            arrow_csv.ReadOptions(column_names=names, block_size=len(block) + 1, use_threads=False),
+            arrow_csv.ParseOptions(
+                delimiter=dialect.separator, newlines_in_values=quotes, ignore_empty_lines=False
+            ),
+            arrow_csv.ConvertOptions(
+                include_columns=[names[i] for i in wanted],
+                column_types={names[i]: pa.string() for i in wanted},
+                check_utf8=False,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if quotes and table.num_rows < block.count(b"\n"):
+        return None  # a quote that is never closed may have swallowed rows
+    columns = {i: table[names[i]] for i in wanted}
+    return {i: c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for i, c in columns.items()}
+
+
+def _ragged(
+    block: bytes, dialect: _Dialect, first: int, width: int, wanted: Sequence[int], where: str
+) -> Batch:
+    """The slow way, for a block with footers, notes or rows of uneven length."""
+    rows: list[list[str]] = []
+    try:
+        rows.extend(dialect.rows(_lines(block)))
+    except csv.Error as error:
+        raise InputError(
+            f"{where}, row {first + len(rows) + 1}: a quote is never closed, or a cell is huge."
+        ) from error
+    for number, row in enumerate(rows, first + 1):
+        uneven = any(map(str.strip, row[width:])) or (dialect.spaces and len(row) < width)
+        if uneven and any(dated_rows([row])):
+            hint = "Mend the row, so that no value is read from the wrong column."
+            if dialect.separator == "," and len(row) > width:
+                hint = "If commas are also the decimal mark, save the file with semicolons."
+            raise InputError(
+                f"{where}, row {number} has {len(row)} cells under a header of {width}. {hint}"
+            )
+    if b'"' in block:
+        _check_quotes(rows, dialect, first, where)
+    return batch_of(rows, first, wanted)
+
+
+def _check_quotes(rows: list[list[str]], dialect: _Dialect, first: int, where: str) -> None:
+    for number, row in enumerate(rows, first + 1):
+        for cell in row:
+            inner = cell.splitlines()[1:] if "\n" in cell or "\r" in cell else ()
+            if inner and any(dated_rows([line.split(dialect.separator) for line in inner[:5]])):
+                raise InputError(
+                    f"{where}, row {number}: a quote is never closed, and hides the rows below."
+                )

@@ -1,0 +1,112 @@
+"""Which columns hold the time."""
+
+import re
+from collections import Counter
+
+from xegpd._durations import DAY
+from xegpd._errors import InputError
+from xegpd._read.tables import dates, words
+from xegpd._read.tables.header import Column
+from xegpd._read.tables.numbers import is_number
+from xegpd._read.tables.repairs import listing
+from xegpd._read.tables.sheet import NoTableError
+
+PARTS = ("year", "month", "day", "hour", "minute", "second")
+_START = {"start", "begin", "from", "debut", "beginn", "von"}
+_END = {"end", "to", "fin", "ende", "bis"}
+
+
+def find_time(columns: list[Column], where: str) -> dict[str, Column]:
+    """By role: "stamp" and perhaps the hour, or some of `PARTS`, perhaps with "day of year"."""
+    parts = _parts(columns)
+    named = [c for c in columns if words.says(c.name, words.TIME)]
+    # An id such as 20010101 is no date, nor is a record number such as 45000.
+    stamps = [c for c in named if c.mostly(dates.is_stamp) or c.mostly(dates.counted_time)]
+    stamps += [
+        c
+        for c in columns
+        if c not in named
+        and c.role not in ("id", "station", "code")
+        and (c.mostly(dates.is_stamp) or (c.name.lower() == "t" and c.mostly(dates.counted_time)))
+        and not (named and stamps and c.mostly(is_number))
+    ]
+    clocks = [c for c in columns if not c.units and c.mostly(_is_clock)]
+    clocks = [c for c in clocks if c in named or c.role == "hour"] or [
+        c for c in clocks if c.mostly(lambda cell: ":" in cell) and not words.words(c.name)[1:]
+    ]
+    stamps = [c for c in stamps if c not in clocks]
+    hours = {role: parts[role] for role in PARTS[3:] if role in parts and "hour" in parts}
+    if "hour" not in hours and clocks:
+        hours = {"hour": max(clocks, key=_preference)}
+    timed = [c for c in stamps if _has_clock(c)]
+    if timed:
+        _refuse_uneven_periods(timed, where)
+        return {"stamp": max(timed, key=_preference)}
+    if stamps:
+        return {"stamp": max(stamps, key=_preference), **hours}
+    for date in (PARTS[:3], ("year", "day of year")):
+        if all(role in parts for role in date):
+            return {**{role: parts[role] for role in date}, **hours}
+    raise NoTableError(
+        f"{where}: no column of dates was found among {listing([c.name for c in columns], 12)}. "
+        'Name it, as in time="stamp", time=["date", "hour"] or time=["y", "m", "d", "h"]. '
+        "A table with days or months across must first be reshaped to one row for each time."
+    )
+
+
+def _parts(columns: list[Column]) -> dict[str, Column]:
+    parts: dict[str, Column] = {}
+    for column, following in zip(columns, [*columns[1:], None], strict=False):
+        role = column.role
+        # "MM" is the month after the year, the minute after the hour, and otherwise rain.
+        if column.name.lower() in ("mm", "m") and following is not None:
+            if "month" not in parts:
+                role = "month"
+            elif "hour" in parts and column.mostly(str.isdigit):
+                role = "minute"
+        role = {"y": "year", "d": "day"}.get(column.name.lower(), role)
+        if role in (*PARTS, "day of year") and any(column.sample):
+            if column.units and role == column.role:
+                continue  # "h (mm)" is a depth
+            parts.setdefault(role, column)
+    return parts
+
+
+def _is_clock(cell: str) -> bool:
+    number = re.fullmatch(r"[0-9]{1,4}([.,][0-9]+)?|[0-9]{6}", cell)
+    return bool(number) or ((":" in cell[:3] or "h" in cell[:3]) and dates.clock(cell) is not None)
+
+
+def _has_clock(column: Column) -> bool:
+    """Whether the stamps hold more than a date at midnight."""
+    if not column.mostly(dates.is_stamp):
+        return any((dates.counted_time(cell) or 0) % DAY for cell in column.sample)
+    return any(map(_time_of_day, column.sample))
+
+
+def _time_of_day(stamp: str) -> int:
+    return (dates.clock(dates.split_stamp(stamp)[1]) or (0,))[0]
+
+
+def _refuse_uneven_periods(stamps: list[Column], where: str) -> None:
+    """A list of storms, each with its start and end, would pass for steps of one length."""
+    start, end = (
+        next((c for c in stamps if names.intersection(words.words(c.name))), None)
+        for names in (_START, _END)
+    )
+    if start is None or end is None or len(set(start.sample)) == 1:
+        return
+    pairs = zip(start.sample, end.sample, strict=True)
+    lengths = Counter((_time_of_day(b) - _time_of_day(a)) % DAY for a, b in pairs)
+    if max(lengths.values()) < 0.95 * lengths.total():
+        raise InputError(
+            f"{where}: the periods from {start.name!r} to {end.name!r} differ in length, but rain "
+            "is needed in equal steps. If each value is for one step, name its stamp with time=."
+        )
+
+
+def _preference(column: Column) -> tuple[bool, bool, bool]:
+    """Of several stamps, UTC has no repeated hour, and totals are stamped at their end."""
+    said = set(words.words(column.name))
+    varies = len(set(column.sample)) > 1
+    return varies, bool(said & {"utc", "gmt"}), bool(said & _END)

@@ -1,0 +1,148 @@
+"""A fit's `status` and `flags` in words."""
+
+import numpy as np
+import xarray as xr
+
+from xegpd._errors import DataWarning, FitWarning, warn
+from xegpd._result.format import MONTH_NAMES, SPAN, require
+from xegpd._result.tabulated import BEYOND_WORDS, NO_SITE, Beyond, is_tabulated
+from xegpd._settings import DEFINITIONS, PRESET_NAMES
+from xegpd._status import FLAG_WORDS, STATUS_WORDS, SUSPECT, Flag, Status
+
+
+class Summary(str):
+    """Text that a notebook shows as it is."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def _cells(count: int | np.integer, total: int) -> str:
+    return f"{count:,} of {total:,} cell{'s' * (total != 1)}"
+
+
+def names_of(fit: xr.Dataset, variable: str) -> list[str]:
+    """The presets or the definitions that occur in a fit."""
+    names = {"preset": PRESET_NAMES, "definition": DEFINITIONS}[variable]
+    return [name for code, name in enumerate(names) if (fit[variable].values == code).any()]
+
+
+def flag_counts(fit: xr.Dataset) -> dict[Flag, int]:
+    """How many cells raise each flag that occurs."""
+    flags = fit["flags"].fillna(0).values.astype(int)
+    return {flag: count for flag in Flag if (count := int(np.count_nonzero(flags & flag)))}
+
+
+def tail_warning(fit: xr.Dataset) -> str | None:
+    """What to tell someone about to use levels whose tail the observations contradict."""
+    if not (count := flag_counts(fit).get(Flag.TAIL_MISFIT)):
+        return None
+    advice = 'For design levels, fit with preset="design".'
+    if names_of(fit, "preset") == ["design"]:
+        advice = 'This is so even with preset="design": compare them with fit.egpd.plot.qq(rain).'
+    return (
+        f"In {_cells(count, fit['flags'].size)} {FLAG_WORDS[Flag.TAIL_MISFIT]}, so rare levels "
+        f"may be far off. {advice}"
+    )
+
+
+def resolution_warning(fit: xr.Dataset) -> str | None:
+    ticks = np.unique(fit["resolution"].values)
+    if (ticks := ticks[np.isfinite(ticks)]).size < 2:
+        return None
+    return (
+        f"The cells have different resolutions ({', '.join(f'{t:g}' for t in ticks)} mm), which "
+        f"alone makes their levels differ. To compare them, fit with resolution={ticks[-1]:g}."
+    )
+
+
+def extrapolation_warning(fit: xr.Dataset) -> str | None:
+    """What to tell someone about to use interpolated levels that the gauges do not support."""
+    if "extrapolated" not in fit or not (count := int((fit["extrapolated"] > 0).sum())):
+        return None
+    return (
+        f"In {_cells(count, fit['extrapolated'].size)} the levels are extrapolated beyond the "
+        "gauges or their covariates. The variable extrapolated marks them."
+    )
+
+
+def _removed(fit: xr.Dataset) -> str | None:
+    removed = fit["n_removed"].where(fit["status"] == Status.OK, 0).fillna(0).values
+    if not removed.any():
+        return None
+    return (
+        f"{int(removed.sum()):,} codes, negative or impossible values in "
+        f"{_cells(np.count_nonzero(removed), removed.size)} were treated as missing."
+    )
+
+
+def _rain(fit: xr.Dataset) -> str | None:
+    """What was fitted. The annual total shows at a glance if the units were wrong."""
+    good = (fit["status"] == Status.OK).values
+    if "annual_total" not in fit or not good.any():
+        return None
+    totals, covered = (
+        fit[name].broadcast_like(fit["status"]).values[good]
+        for name in ("annual_total", "covered_months")
+    )
+    depths = " to ".join(dict.fromkeys(f"{mm:,.0f}" for mm in (totals.min(), totals.max())))
+    span = " to ".join(fit.attrs[key] for key in SPAN if key in fit.attrs)
+    bits = np.bitwise_or.reduce(covered.astype(int))
+    months = [name for k, name in enumerate(MONTH_NAMES) if bits >> k & 1]
+    part = f" in {', '.join(months)}; the levels are for these months only" * (len(months) < 12)
+    return f"Rain{f' of {span}' if span else ''}: {depths} mm a year{part}."
+
+
+def summary(fit: xr.Dataset) -> Summary:
+    """How many cells were fitted, why others were not, and the cautions, in words.
+
+    Examples
+    --------
+    >>> import xegpd
+    >>> xegpd.simulate(5, seed=0).egpd.fit(["1h", "24h"], preset="design").egpd.summary()
+    Fitted 1 of 1 cell (preset design, definition annual_max).
+    Rain of 2001-01 to 2005-12: 735 mm a year.
+    Cautions:
+      1 short_record: fewer than 10 years observed
+    """
+    interpolated = is_tabulated(fit)
+    names = ["status", "flags", "preset", "definition", "resolution"]
+    names.append("extrapolated" if interpolated else "n_removed")
+    rain = ["annual_total", "covered_months"] if "annual_total" in require(fit, *names) else []
+    fit = require(fit, *rain)[names + rain].compute()
+    status = fit["status"].values
+    kind = ", ".join(
+        f"{key} {' and '.join(names_of(fit, key))}" for key in ("preset", "definition")
+    )
+    done = _cells(np.count_nonzero(status == Status.OK), status.size)
+    lines = [f"{'Interpolated' if interpolated else 'Fitted'} {done} ({kind})."]
+    lines += filter(None, [_rain(fit)])
+    refusals = {s: n for s in Status if s and (n := np.count_nonzero(status == s))}
+    sections: list[tuple[str, dict, dict]] = [
+        ("No fit:", refusals, STATUS_WORDS),
+        ("Cautions:", flag_counts(fit), FLAG_WORDS),
+    ]
+    if interpolated:
+        marks = fit["extrapolated"].fillna(0).values.astype(int)
+        beyond = {bit: n for bit in Beyond if (n := np.count_nonzero(marks & bit))}
+        sections[0] = ("No levels:", refusals, dict.fromkeys(Status, NO_SITE))
+        sections.append(("Extrapolated:", beyond, BEYOND_WORDS))
+    for title, counts, words in sections:
+        lines += [title] if counts else []
+        lines += [f"  {n:,} {key.name.lower()}: {words[key]}" for key, n in counts.items()]
+    removed = None if interpolated else _removed(fit)
+    lines += filter(None, (removed, resolution_warning(fit), tail_warning(fit)))
+    return Summary("\n".join(lines))
+
+
+def warn_about(fit: xr.Dataset) -> None:
+    """Warn of what must not go unnoticed in a fit that was just computed."""
+    status = fit["status"].values
+    nothing = not (status == Status.OK).any()
+    for reason in Status:
+        if (nothing or reason in SUSPECT) and (count := np.count_nonzero(status == reason)):
+            warn(f"No fit in {_cells(count, status.size)}: {STATUS_WORDS[reason]}.", DataWarning)
+    if fit["n_removed"].values.any() and (message := _removed(fit)):
+        warn(message, DataWarning)
+    if message := tail_warning(fit):
+        warn(message, FitWarning)

@@ -1,0 +1,94 @@
+"""The dask graph of a fit: the counts of each tile, fitted in shares."""
+
+import math
+import operator
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+
+from xegpd._counts.counters import Counters
+from xegpd._counts.plan import Plan
+from xegpd._counts.tally import Tally
+from xegpd._result import results
+from xegpd._result.results import Results
+from xegpd._run.folding import fold
+from xegpd._run.jobs import Pooling, job_size, jobs_for
+from xegpd._run.pipeline import Pools, fit_cells
+from xegpd._settings import Settings
+
+
+def _share(cells: np.ndarray, whole: Tally, *_checked: Any) -> Counters:
+    return whole.counters.take(cells)
+
+
+def _fit(plan: Plan, pools: Pools | None, order: np.ndarray, *parts: Counters) -> Results:
+    return fit_cells(plan, Counters.concatenate(parts).take(order), pools)
+
+
+def _gather(
+    settings: Settings,
+    shape: tuple[int, ...],
+    places: Sequence[tuple[np.ndarray, np.ndarray]],
+    *parts: Results,
+) -> Results:
+    out = results.blank(settings, math.prod(shape))
+    for (rows, cells), part in zip(places, parts, strict=True):
+        for name, values in part.items():
+            out[name][cells] = values[rows]
+    return {name: values.reshape(shape + values.shape[1:]) for name, values in out.items()}
+
+
+def _split_by(labels: np.ndarray) -> list[tuple[int, np.ndarray]]:
+    """Each distinct label, with the positions that have it."""
+    order = np.argsort(labels, kind="stable")
+    parts = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+    return [(int(labels[part[0]]), part) for part in parts]
+
+
+def fit_lazily(plan: Plan, values: da.Array, pooling: Pooling, guard: Any) -> dict[str, da.Array]:
+    """`values` has time last. The results have their cells' dimensions first, chunked alike."""
+    settings, folding, shape = plan.settings, fold(plan, values, guard), values.shape[:-1]
+    token, spatial, graph = tokenize(folding.token, vars(pooling)), folding.chunks, folding.tasks
+    name, indexes, counted = (
+        f"egpd-gather-{token}",
+        list(folding.tallies),
+        [*folding.tallies.values()],
+    )
+    numbers = np.arange(math.prod(shape)).reshape(shape)
+    tiles = [numbers[box] for box in da.core.slices_from_chunks(spatial)] if shape else [numbers]
+    tile_of, place_of = np.empty((2, numbers.size), np.int64)
+    for t, tile in enumerate(tiles):
+        tile_of[tile.ravel()], place_of[tile.ravel()] = t, np.arange(tile.size)
+
+    sources: list[list[Any]] = [[] for _ in tiles]
+    jobs = jobs_for(pooling, [t.ravel() for t in tiles], job_size(settings, numbers.size, 32))
+    for j, job in enumerate(jobs):
+        parts, key = _split_by(tile_of[job.cells]), (f"egpd-fit-{token}", j)
+        shares = [(f"egpd-share-{token}", j, t) for t, _ in parts]
+        for share, (t, rows) in zip(shares, parts, strict=True):
+            graph[share] = (partial(_share, place_of[job.cells[rows]]), counted[t], *folding.checks)
+        order = np.argsort(np.concatenate([rows for _, rows in parts]))
+        graph[key] = (partial(_fit, plan, job.pools, order), *shares)
+        for t, rows in _split_by(tile_of[job.targets]):
+            sources[t].append((key, (rows, place_of[job.targets[rows]])))
+    for t, tile in enumerate(tiles):
+        keys, places = zip(*sources[t], strict=True)
+        graph[name, t] = (partial(_gather, settings, tile.shape, places), *keys)
+
+    whole = HighLevelGraph.from_collections(name, graph, folding.inputs)
+    out, size = {}, results.sizes(settings)
+    for variable, (dims, kind) in results.layout(settings).items():
+        own, pick = f"{variable}-{token}", operator.itemgetter(variable)
+        layer: Any = {(own, *i, *[0] * len(dims)): (pick, (name, t)) for t, i in enumerate(indexes)}
+        layers = HighLevelGraph({**whole.layers, own: layer}, {**whole.dependencies, own: {name}})
+        chunked = (*spatial, *((size[dim],) for dim in dims))
+        array = da.Array(layers, own, chunked, meta=np.empty((0,) * len(chunked), kind))
+        # Zarr needs equal chunks, but for the last.
+        uneven = [i for i, c in enumerate(spatial) if len(set(c[:-1])) > 1 or c[-1] > c[0]]
+        out[variable] = array.rechunk({i: max(spatial[i]) for i in uneven}) if uneven else array
+    return out

@@ -1,6 +1,0 @@
-"""Station tables: text, Parquet and spreadsheets, read into a (station, time) Dataset."""
-
-from xegpd._tables.files import is_table
-from xegpd._tables.read import read_table
-
-__all__ = ["is_table", "read_table"]
