@@ -16,6 +16,7 @@ class Status(enum.IntEnum):
     NOT_CONVERGED = 9
     NOT_A_RUNNING_TOTAL = 10
     ISOLATED_VALUES = 11
+    NOT_WRITTEN = 12
 
 
 class Flag(enum.IntFlag):
@@ -31,6 +32,11 @@ class Flag(enum.IntFlag):
     SEASON_BORROWED = 512
     FAILED_REPLICATES = 1024
     FEW_BLOCKS = 2048
+    SUSPECT_VALUES = 4096
+    HETEROGENEOUS = 8192
+    DISCORDANT = 16384
+    WEAK_TREND = 32768
+    COVARIATE_EXTRAPOLATED = 65536
 
 
 SUSPECT = (
@@ -61,6 +67,7 @@ STATUS_WORDS = {
         "isolated values between gaps, as where part of a record has a longer step or only wet "
         "steps are listed; resample it, or fill dry steps with 0"
     ),
+    Status.NOT_WRITTEN: "the cell was never written; the run that stored this fit did not finish",
 }
 FLAG_WORDS = {
     Flag.SHORT_RECORD: "fewer than 10 years observed",
@@ -78,4 +85,9 @@ FLAG_WORDS = {
     Flag.SEASON_BORROWED: "a season with little rain borrows the shape of the whole year",
     Flag.FAILED_REPLICATES: "some bootstrap refits failed",
     Flag.FEW_BLOCKS: "fewer than 20 blocks hold data, so intervals are too narrow",
+    Flag.SUSPECT_VALUES: "values that a faulty gauge would give; rain.egpd.check() lists them",
+    Flag.HETEROGENEOUS: "the pool is not one climate, so its members lean on it less",
+    Flag.DISCORDANT: "unlike the rest of its pool, and left out of it; check its units",
+    Flag.WEAK_TREND: "the record cannot tell how rain scales with the covariate; pool more cells",
+    Flag.COVARIATE_EXTRAPOLATED: "levels are for a covariate beyond those of the record",
 }

@@ -5,12 +5,12 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated
 
 import typer
 
-from xegpd._cli import demo, fit, messages, numbers, pictures, spatial
+from xegpd._cli import climate, demo, documents, fit, messages, numbers, pictures, spatial
 from xegpd._errors import InputError
 from xegpd._version import __version__
 
@@ -19,22 +19,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_ON_A_FIT: dict[str, Callable[..., None]] = {
-    "summary": numbers.summary,
-    "table": numbers.table,
-    "storm": numbers.storm,
-    "period": numbers.period,
-    "change": numbers.change,
-    "plot": pictures.plot,
-    "map": pictures.draw_map,
-    "report": pictures.report,
-    "interpolate": spatial.interpolate,
-    "geotiff": spatial.geotiff,
-}
 app.command()(fit.fit)
 app.command()(demo.demo)
-for _name, _command in _ON_A_FIT.items():
-    app.command(_name, rich_help_panel="On a stored fit")(_command)
+for _module in (numbers, documents, climate, pictures, spatial):
+    for _name, _command in _module.COMMANDS.items():
+        app.command(_name, rich_help_panel="On a stored fit")(_command)
 
 
 def _show_version(wanted: bool) -> None:

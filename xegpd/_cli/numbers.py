@@ -1,12 +1,12 @@
 """The commands that read numbers off a stored fit."""
 
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
-import typer
 import xarray as xr
 
 from xegpd._cli import display
@@ -22,9 +22,9 @@ from xegpd._cli.options import (
     option,
     output,
 )
-from xegpd._cli.outputs import NETCDF, ZARR, writing
+from xegpd._cli.outputs import writing
 from xegpd._cli.parsing import keywords, parse
-from xegpd._cli.stored import open_fit, refuse_empty
+from xegpd._cli.stored import not_a_change, with_levels
 from xegpd._durations import HOUR, MINUTE, from_timedelta, label, to_seconds
 from xegpd._errors import InputError
 from xegpd._result.provenance import CODES, warn_of_cautions
@@ -35,7 +35,7 @@ Duration = Annotated[str, option("6h", "Any within the fitted range.")]
 
 def summary(path: Fit, station: Station = None, sel: Sel = None) -> None:
     """Say how many cells were fitted, why others were not, and what needs care."""
-    display.show_summary(_not_a_change(path, station, sel))
+    display.show_summary(not_a_change(path, station, sel))
 
 
 def table(
@@ -50,7 +50,7 @@ def table(
     overwrite: Overwrite = False,
 ) -> None:
     """Print the IDF table, or write it as CSV."""
-    fit = _with_levels(path, station, sel)
+    fit = with_levels(path, station, sel)
     wanted = parse("return_periods", return_periods), parse("durations", durations)
     if output:
         with writing(output, [".csv"], overwrite, path) as target:
@@ -83,7 +83,7 @@ def storm(
     swmm = output is not None and output.suffix.lower() != ".csv"
     if units not in (None, "mm") and not swmm:
         raise InputError("--units is for SWMM files. Name an output that ends in .inp or .dat.")
-    fit, years = _with_levels(path, station, sel), parse("return_periods", return_periods)
+    fit, years = with_levels(path, station, sel), parse("return_periods", return_periods)
     depth = fit.egpd.design_storm(
         years if len(years) > 1 else years[0], duration, step, **keywords(method=method, peak=peak)
     )
@@ -125,7 +125,7 @@ def period(
     overwrite: Overwrite = False,
 ) -> None:
     """Say how rare a depth is: its return period in years."""
-    fit = _with_levels(path, station, sel)
+    fit = with_levels(path, station, sel)
     years = fit.egpd.return_period(parse("depth", depth), duration)
     length = label(to_seconds(duration))
     if output:
@@ -143,50 +143,6 @@ def period(
     warn_of_cautions(fit)
 
 
-def change(
-    past: Annotated[Path, typer.Argument(help="The fit to compare with.")],
-    future: Annotated[Path, typer.Argument(help="A fit on the same cells.")],
-    output: Annotated[
-        Path | None, output("A file to write, instead of printing: .nc, .zarr or .csv.")
-    ] = None,
-    durations: Durations = None,
-    return_periods: Periods = None,
-    station: Station = None,
-    sel: Sel = None,
-    overwrite: Overwrite = False,
-) -> None:
-    """Give the ratios of one fit's levels to another's: FUTURE over PAST."""
-    old, new = (_with_levels(path, station, sel) for path in (past, future))
-    found = old.egpd.change(
-        new, parse("return_periods", return_periods), parse("durations", durations)
-    )
-    if output is None:
-        display.show_cells(found, lambda cell: display.level_table(cell, "ratio"))
-        return
-    with writing(output, [*NETCDF, *ZARR, ".csv"], overwrite, past, future) as target:
-        if target.suffix == ".csv":
-            names = [label(seconds) for seconds in from_timedelta(found["duration"].values)]
-            columns = {"duration": xr.DataArray(names, dims="duration")}
-            columns["return_period"] = found["return_period"]
-            columns |= {name: found[name] for name in found if name.startswith("ratio")}
-            display.write_csv(found, columns, target.draft)
-        else:
-            target.store(found)
-
-
-def _not_a_change(path: Path, station: list[str] | None, sel: list[str] | None) -> xr.Dataset:
-    fit = open_fit(path, station, sel)
-    if "ratio" in fit:
-        raise InputError(f"{path} holds ratios, not levels. xegpd map and geotiff can show it.")
-    return fit
-
-
-def _with_levels(path: Path, station: list[str] | None, sel: list[str] | None) -> xr.Dataset:
-    fit = _not_a_change(path, station, sel)
-    refuse_empty(fit)
-    return fit
-
-
 def _codes(fit: xr.Dataset) -> xr.Dataset:
     """What is printed above each cell's numbers."""
     return fit[[name for name in (*CODES, "covered_months", "extrapolated") if name in fit]]
@@ -198,3 +154,11 @@ def _years(value: float) -> str:
     if value > 1e6:
         return "over 1,000,000 years"
     return f"{value:.3g} years" if value < 100 else f"{value:,.0f} years"
+
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "summary": summary,
+    "table": table,
+    "storm": storm,
+    "period": period,
+}

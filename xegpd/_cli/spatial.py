@@ -1,6 +1,7 @@
 """The commands that take a stored fit to other places, and to a GIS."""
 
 import csv
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -115,3 +116,6 @@ def _raster(file: Path, covariates: list[str]) -> xr.DataArray:
         raise InputError("A GeoTIFF gives one covariate. For several, use a NetCDF target.")
     with require("rioxarray", "maps").open_rasterio(file, mask_and_scale=True) as raster:
         return raster.isel(band=0, drop=True).rename(next(iter(covariates), "band")).load()
+
+
+COMMANDS: dict[str, Callable[..., None]] = {"interpolate": interpolate, "geotiff": geotiff}

@@ -152,3 +152,16 @@ def _nearest(fit: xr.Dataset, lon: float, lat: float) -> xr.Dataset:
         )
     note(f"The nearest cell is at {found}.")
     return fit.isel(dict(zip(lons.dims, at, strict=True)))
+
+
+def not_a_change(path: Path, station: list[str] | None, sel: list[str] | None) -> xr.Dataset:
+    fit = open_fit(path, station, sel)
+    if "ratio" in fit:
+        raise InputError(f"{path} holds ratios, not levels. xegpd map and geotiff can show it.")
+    return fit
+
+
+def with_levels(path: Path, station: list[str] | None, sel: list[str] | None) -> xr.Dataset:
+    fit = not_a_change(path, station, sel)
+    refuse_empty(fit)
+    return fit
