@@ -31,4 +31,7 @@ def __getattr__(name: str) -> Any:
     # scipy.stats is slow to import, and a fit does not need it.
     if name == "stats":
         return importlib.import_module("xegpd.stats")
+    late = {"open_rain": "_read.opening", "fit_to_store": "_run.store"}
+    if name in late:
+        return getattr(importlib.import_module(f"xegpd.{late[name]}"), name)
     raise AttributeError(f"module 'xegpd' has no attribute {name!r}")

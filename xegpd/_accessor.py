@@ -1,5 +1,6 @@
 """`.egpd` on Dataset and DataArray: the package's functions, bound to the object."""
 
+import importlib
 import types
 from collections.abc import Callable
 from typing import Any
@@ -36,6 +37,17 @@ class _Method:
         return self.function if accessor is None else types.MethodType(self.function, accessor._obj)
 
 
+class _Late:
+    """A method whose function is imported on first use."""
+
+    def __init__(self, name: str) -> None:
+        self.module, _, self.name = name.rpartition(".")
+
+    def __get__(self, accessor: Any, owner: type | None = None) -> Callable[..., Any]:
+        function = getattr(importlib.import_module(f"xegpd.{self.module}"), self.name)
+        return _Method(function).__get__(accessor, owner)
+
+
 class _Bound:
     def __init__(self, obj: xr.Dataset | xr.DataArray) -> None:
         self._obj = obj
@@ -50,6 +62,10 @@ class PlotAccessor(_Bound):
     parameters = _Method(parameters)
     shapes = _Method(shapes)
     map = _Method(plot_map)
+    return_levels = _Late("_plot.return_levels.return_levels")
+    scaling = _Late("_plot.scaling.scaling")
+    record = _Late("_plot.record.record")
+    storm = _Late("_plot.hyetograph.storm")
 
 
 class RainAccessor(_Bound):
@@ -57,6 +73,14 @@ class RainAccessor(_Bound):
 
     fit = _Method(_run.fit)
     describe = _Method(describe)
+    check = _Late("_check.check.check")
+    mask = _Late("_check.mask.mask")
+    annual_maxima = _Late("_diagnostics.maxima.annual_maxima")
+
+    @property
+    def plot(self) -> PlotAccessor:
+        """Figures, such as ``fit.egpd.plot.idf()`` and ``rain.egpd.plot.record()``."""
+        return PlotAccessor(self._obj)
 
 
 @xr.register_dataarray_accessor("egpd")
@@ -64,6 +88,7 @@ class DataArrayAccessor(RainAccessor):
     """What can be done with rain, and with a design storm."""
 
     to_swmm = _Method(to_swmm)
+    to_dss = _Late("_products.dss.to_dss")
 
 
 @xr.register_dataset_accessor("egpd")
@@ -84,8 +109,10 @@ class DatasetAccessor(RainAccessor):
     rarity = _Method(rarity)
     change = _Method(change)
     to_html = _Method(to_html)
-
-    @property
-    def plot(self) -> PlotAccessor:
-        """Figures of a fit, such as ``fit.egpd.plot.idf()``."""
-        return PlotAccessor(self._obj)
+    compare = _Late("_products.compare.compare")
+    formula = _Late("_products.formula.formula")
+    to_excel = _Late("_products.workbook.to_excel")
+    to_atlas = _Late("_products.atlas.to_atlas")
+    at = _Late("_result.climate.at")
+    season = _Late("_result.climate.season")
+    scale = _Late("_result.allowance.scale")
