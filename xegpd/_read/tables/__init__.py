@@ -2,5 +2,6 @@
 
 from xegpd._read.tables.files import is_table
 from xegpd._read.tables.read import read_table
+from xegpd._read.tables.removed import removed_values
 
-__all__ = ["is_table", "read_table"]
+__all__ = ["is_table", "read_table", "removed_values"]
