@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import xegpd
 from tests.cli.results import DURATIONS, FIT, assert_fit_of, load
-from xegpd._cli.joined import join_lazily
+from xegpd._read.ondisk import join_lazily
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -56,7 +56,6 @@ def test_dates_on_both_sides_of_2262(shell):
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (lambda ds: ds.assign(pr=ds.pr.assign_attrs(units="m")), "differ in units"),
         (lambda ds: ds.convert_calendar("noleap"), "differ in calendar"),
         (lambda ds: ds.rename(pr="tp"), "rain variable"),
         (lambda ds: ds.assign_coords(lat=ds.lat + 0.01), "different coordinates"),

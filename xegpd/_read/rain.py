@@ -8,7 +8,7 @@ import xarray as xr
 
 from xegpd._durations import DAY, label
 from xegpd._errors import InputError
-from xegpd._read import arrays, layout, ragged
+from xegpd._read import arrays, dimensions, ragged
 from xegpd._read.coordinates import carried_coordinates
 from xegpd._read.coverage import check_coverage
 from xegpd._read.months import make_timeline
@@ -40,6 +40,8 @@ class Rain:
     guard
         For lazy time bounds, a 0-d dask array that raises `InputError` when computed if they
         contradict the step.
+    source_scale
+        `scale`, but from a value in the files, where `open_rain` has converted these.
     """
 
     values: xr.Variable
@@ -49,6 +51,7 @@ class Rain:
     grid_mapping: str | None
     name: str
     guard: Any
+    source_scale: float = 1.0
 
 
 def read_rain(
@@ -81,11 +84,12 @@ def read_rain(
         )
     ds, var = _as_dataset(obj, var)
     ds = arrays.decoded(ds)
-    times = layout.time_variables(ds)
+    times = dimensions.time_variables(ds)
     name = find_rain(ds, var, {d for time in times for d in ds.variables[time].dims})
     values = arrays.numeric(name, ds.variables[name].to_base_variable())
-    time = layout.find_time(ds, name, times, dim)
-    layout.refuse_split_record(ds, name, time)
+    time = dimensions.find_time(ds, name, times, dim)
+    dimensions.refuse_split_record(ds, name, time)
+    attrs = values.attrs
     units = _units(name, values, units, accumulated)
     if empty := [d for d, size in values.sizes.items() if size == 0]:
         raise InputError(
@@ -109,7 +113,8 @@ def read_rain(
     guard = None if accumulated else check_coverage(ds, name, time, timeline)
     coords, grid_mapping = carried_coordinates(ds, name, values.dims[:-1], values.dims[-1])
     scale = millimetres_per_step(units, timeline.step)
-    return Rain(values, scale, timeline, coords, grid_mapping, str(name), guard)
+    source_scale = scale * float(attrs.get("mm_per_input_unit", 1))
+    return Rain(values, scale, timeline, coords, grid_mapping, str(name), guard, source_scale)
 
 
 def _as_dataset(obj: Any, var: Hashable | None) -> tuple[xr.Dataset, Hashable | None]:
@@ -129,7 +134,8 @@ def _as_dataset(obj: Any, var: Hashable | None) -> tuple[xr.Dataset, Hashable | 
 
 
 def _units(name: Hashable, values: xr.Variable, units: str | None, accumulated: str | None) -> str:
-    units = units_of(values) if units is None else units
+    # Units that `open_rain` was given have been applied.
+    units = units_of(values) if units in (None, values.attrs.get("given_units")) else units
     if units is None:
         raise InputError(
             f"{name!r} has no units, and they are never guessed. Say what the values are, such as "
@@ -152,7 +158,7 @@ def _on_axis(
         stamps = read_stamps(time, dates.transpose(*stations.sample_dims))
         names = _station_names(ds, stations)
         return *ragged.unpack(values, stamps, stations, names), stamps.calendar
-    layout.refuse_joined_stations(ds, name, time)
+    dimensions.refuse_joined_stations(ds, name, time)
     stamps, dim = read_stamps(time, dates), dates.dims[0]
     axis = find_axis(stamps, str(dim))
     if axis.order is not None:

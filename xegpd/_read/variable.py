@@ -50,6 +50,8 @@ def find_rain(ds: xr.Dataset, var: Hashable | None, time_dims: Collection[Hashab
             raise InputError(f"There is no variable {var!r}. Pass var= one of: {_list(ds, ds)}.")
         return var
     series = _series(ds, time_dims)
+    if len(opened := [n for n in series if "mm_per_input_unit" in ds.variables[n].attrs]) == 1:
+        return opened[0]
     named = [name for name in series if _is_named_as_rain(name, ds.variables[name])]
     possible = [name for name in series if not _is_something_else(name, ds.variables[name])]
     measured = [name for name in series if is_rain_unit(units_of(ds.variables[name]))]

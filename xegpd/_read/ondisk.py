@@ -1,11 +1,15 @@
-"""Variables in several files, read as one."""
+"""Variables that are joined or computed as they are read, so a slice reads only its share."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
+
+# What of an encoding still holds once the values have changed.
+_LAYOUT = ("preferred_chunks", "file_lengths", "coordinates", "grid_mapping")
 
 
 def shrink_chunk_caches() -> None:
@@ -60,3 +64,34 @@ class _Joined(BackendArray):
         part = self.pieces[number].isel(box | {self.dim: steps}).compute()
         values = part.transpose(*self.dims, missing_dims="ignore").values
         return values.astype(self.dtype, copy=False)
+
+
+def apply_lazily(
+    function: Callable[..., np.ndarray], dtype: Any, *inputs: xr.Variable
+) -> xr.Variable:
+    """An elementwise function of variables with the same dimensions. It must be picklable."""
+    first = inputs[0]
+    if any(variable.chunks is not None for variable in inputs):
+        data = xr.apply_ufunc(function, *inputs, dask="parallelized", output_dtypes=[dtype]).data
+    else:
+        data = indexing.LazilyIndexedArray(_Applied(function, inputs, np.dtype(dtype)))
+    layout = {key: first.encoding[key] for key in _LAYOUT if key in first.encoding}
+    return xr.Variable(first.dims, data, first.attrs, layout)
+
+
+class _Applied(BackendArray):
+    def __init__(self, function: Callable, inputs: Sequence[xr.Variable], dtype: np.dtype) -> None:
+        self.function, self.inputs, self.shape, self.dtype = (
+            function,
+            inputs,
+            inputs[0].shape,
+            dtype,
+        )
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple) -> np.ndarray:
+        values = self.function(*(variable[key].values for variable in self.inputs))
+        return np.asarray(values, self.dtype)
