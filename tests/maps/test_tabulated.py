@@ -58,7 +58,7 @@ def test_a_stored_result_answers_alike_and_lazily(pair, tmp_path, zarr_format):
     result.to_zarr(path, zarr_format=zarr_format) if zarr_format else result.to_netcdf(path)
     engine = "zarr" if zarr_format else "netcdf4"
     with xr.open_dataset(path, engine=engine, chunks={"site": 2}) as stored:
-        assert stored.xegpd_format == 1
+        assert stored.xegpd_format == 2
         found = stored.egpd.levels([3.3], "2h")
         assert found.return_level.chunks
         xr.testing.assert_equal(found.compute(), result.egpd.levels([3.3], "2h"))

@@ -48,7 +48,7 @@ def test_new_fits_keep_every_variable_and_code_of_format_1():
 
 def test_a_later_format_is_refused():
     with pytest.raises(xegpd.InputError, match="Upgrade xegpd"):
-        xr.load_dataset(FORMAT_1).assign_attrs(xegpd_format=2).egpd.return_level(10)
+        xr.load_dataset(FORMAT_1).assign_attrs(xegpd_format=3).egpd.return_level(10)
 
 
 def gridded():

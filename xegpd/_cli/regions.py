@@ -9,7 +9,7 @@ import numpy as np
 from xegpd._cli.workers import Workers
 from xegpd._counts.plan import Plan
 from xegpd._errors import PerformanceWarning, warn
-from xegpd._result import results
+from xegpd._result import schema
 from xegpd._run.jobs import Pooling
 from xegpd._run.memory import bytes_needed
 
@@ -103,7 +103,7 @@ class Cutter:
             4 * threads,
             math.prod(4 * (width - 1) or 1 for width in self.pooling.window or ()),
         )
-        result_bytes = sum(array.nbytes for array in results.blank(settings, 1).values())
+        result_bytes = sum(array.nbytes for array in schema.blank(settings, 1).values())
         return min(cells, self.budget / (2 * result_bytes))
 
     def with_pools(self, box: Box) -> Box:

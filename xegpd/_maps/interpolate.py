@@ -11,8 +11,9 @@ from xegpd._errors import FitWarning, InputError, warn
 from xegpd._maps.gauges import Gauges, read_gauges
 from xegpd._maps.network import Predictor
 from xegpd._maps.targets import Sites, read_sites
-from xegpd._result.format import FORMAT, attributes_of, duration_axis, period_axis, without_encoding
+from xegpd._result.format import FORMAT, duration_axis, period_axis, without_encoding
 from xegpd._result.levels import levels
+from xegpd._result.schema import attributes_of
 from xegpd._result.tabulated import DIMS, SIDES, TABLE, Beyond
 from xegpd._status import Status
 from xegpd._version import __version__

@@ -10,7 +10,8 @@ from xegpd._errors import InputError
 from xegpd._maps.gauges import read_gauges
 from xegpd._maps.interpolate import confidence_of
 from xegpd._maps.network import Network, Predictor
-from xegpd._result.format import attributes_of, duration_axis, period_axis
+from xegpd._result.format import duration_axis, period_axis
+from xegpd._result.schema import attributes_of
 from xegpd._result.tabulated import SIDES
 
 _MOST_ROUNDS = 50

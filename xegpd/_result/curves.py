@@ -8,22 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xegpd._durations import HOUR, from_timedelta, label
+from xegpd._durations import from_timedelta, label
 from xegpd._errors import InputError
 from xegpd._models.frequency import FrequencyCurves
-from xegpd._models.survival import survival, yearly_rates
 from xegpd._result.format import require
-from xegpd._result.results import COUNTED
+from xegpd._result.model import curves_of
+from xegpd._result.schema import MODEL
 
-_DIMS = {
-    "kappa": ("season",),
-    "xi": ("season",),
-    "sigma_coefficients": ("season", "power"),
-    "lam_coefficients": ("season", "power"),
-    "wet_rate": ("season", "fitted_duration"),
-    **dict.fromkeys(["storm_factor", "depth_factor", "step_factor"], ("fitted_duration",)),
-    **dict.fromkeys(["resolution", "definition", "status", *COUNTED], ()),
-}
+_DIMS = {name: row.dims for name, row in MODEL.items()} | {"status": ()}
 _ROWS_AT_ONCE = 2000
 _WHOLE = "Use the whole fit, and select from the answer."
 _LOST_POWERS = f"Some of the fit's coefficients are missing. {_WHOLE}"
@@ -40,9 +32,8 @@ class Batch:
 
 def fitted_durations(fit: xr.Dataset) -> np.ndarray:
     """In seconds."""
-    axis = require(fit, *_DIMS, "fitted_duration")["fitted_duration"]
-    if axis.dtype.kind != "m":
-        axis = xr.decode_cf(axis.to_dataset(name="_"), decode_timedelta=True)["fitted_duration"]
+    needed = (name for name, row in MODEL.items() if row.neutral is None)
+    axis = require(fit, *needed, "status", "fitted_duration")["fitted_duration"]
     seconds = np.atleast_1d(from_timedelta(axis.values))
     if (np.diff(seconds) <= 0).any():
         raise InputError(f"The fit's fitted_duration is out of order. {_WHOLE}")
@@ -72,6 +63,8 @@ def over_cells(
     fitted = fitted_durations(fit)
     if "power" in fit.coords and (fit["power"].values != np.arange(fit["power"].size)).any():
         raise InputError(_LOST_POWERS)
+    absent = {name: row.neutral for name, row in MODEL.items() if name not in fit.variables}
+    fit = fit.assign(absent)
     arrays = [*((fit[name], dims) for name, dims in _DIMS.items()), *extras]
     ranks = [len(dims) for _, dims in arrays]
     return apply_whole(
@@ -153,19 +146,9 @@ def _check_whole(stored: dict[str, Any]) -> None:
 
 
 def _batch(stored: dict[str, Any], fitted: np.ndarray) -> Batch:
-    tick = stored["resolution"][:, None, None].astype(float)
-    powers = np.log(fitted / HOUR)[:, None] ** np.arange(stored["lam_coefficients"].shape[-1])
-    # Fits of a lower degree are padded with NaN when they are joined to others.
-    log_sigma, log_lam = (
-        np.nansum(stored[f"{name}_coefficients"][:, :, None] * powers, axis=-1)
-        for name in ("sigma", "lam")
-    )
-    shapes = np.log(stored["kappa"])[..., None], stored["xi"][..., None]
-    laws = np.stack(np.broadcast_arrays(*shapes, log_sigma - np.log(tick), log_lam), axis=-1)
-    rates = yearly_rates(survival(laws), stored["wet_rate"])
-    scale = stored["depth_factor"] * stored["step_factor"] * tick[:, 0]
-    return Batch(
-        FrequencyCurves(rates, stored["storm_factor"], scale),
-        stored["definition"][:, None, None],
-        tick,
-    )
+    stored = {name: values.astype(float) for name, values in stored.items()}
+    for name, row in MODEL.items():
+        if row.neutral is not None:
+            stored[name] = np.nan_to_num(stored[name], nan=row.neutral)
+    definition, tick = (stored[name][:, None, None] for name in ("definition", "resolution"))
+    return Batch(curves_of(stored, fitted), definition, tick)

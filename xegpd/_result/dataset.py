@@ -1,43 +1,25 @@
 """Label a fit's arrays as a CF Dataset."""
 
 import json
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xegpd._counts.plan import Plan
 from xegpd._durations import label
 from xegpd._errors import InputError
 from xegpd._read import Rain
-from xegpd._result import results
-from xegpd._result.format import (
-    FORMAT,
-    MONTH_NAMES,
-    SPAN,
-    attributes_of,
-    duration_axis,
-    period_axis,
-    without_encoding,
-)
-from xegpd._settings import DEFINITIONS, PRESET_NAMES, Settings
-from xegpd._status import Flag, Status
+from xegpd._result import schema
+from xegpd._result.format import FORMAT, axis, without_encoding
+from xegpd._settings import Settings
+from xegpd._status import Status
 from xegpd._version import __version__
-
-_CODES: dict[str, tuple[str, Any, Any]] = {
-    "status": ("flag_values", list(Status), [status.name for status in Status]),
-    "season_status": ("flag_values", list(Status), [status.name for status in Status]),
-    "flags": ("flag_masks", list(Flag), [flag.name for flag in Flag]),
-    "covered_months": ("flag_masks", 1 << np.arange(12), MONTH_NAMES),
-    "definition": ("flag_values", range(len(DEFINITIONS)), DEFINITIONS),
-    "preset": ("flag_values", range(len(PRESET_NAMES)), PRESET_NAMES),
-}
 
 
 def check_names(settings: Settings, rain: Rain) -> None:
     """Refuse input whose labels would collide with the results."""
-    layout = results.layout(settings)
+    layout = schema.layout(settings)
     taken = {*layout, *(dim for dims, _ in layout.values() for dim in dims)}
     for name in (*rain.values.dims[:-1], *rain.coords):
         if name in taken:
@@ -52,19 +34,17 @@ def describe(
 ) -> xr.Dataset:
     settings, cell_dims = plan.settings, rain.values.dims[:-1]
     variables = {}
-    for name, (dims, kind) in results.layout(settings).items():
-        attrs = attributes_of(name)
-        if name in _CODES:
-            key, values, meanings = _CODES[name]
-            attrs[key] = np.array(values, kind)
-            attrs["flag_meanings"] = " ".join(map(str, meanings)).lower()
+    for name, (dims, _) in schema.layout(settings).items():
+        attrs = schema.attributes_of(name)
         if rain.grid_mapping:
             attrs["grid_mapping"] = rain.grid_mapping
         # The cells come last, as CF recommends and as raster tools expect.
         variable = xr.Variable((*cell_dims, *dims), arrays[name], attrs)
         variables[name] = variable.transpose(*dims, *cell_dims)
+    # What Zarr gives for a chunk that an interrupted run never wrote. It would be 0, or "ok".
+    variables["status"].encoding["fill_value"] = int(Status.NOT_WRITTEN)
     used = {dim for variable in variables.values() for dim in variable.dims} - set(cell_dims)
-    axes = {name: axis for name, axis in _axes(settings).items() if name in used}
+    axes = {dim: axis(dim, labels) for dim, labels in schema.axes(settings).items() if dim in used}
     fit = xr.Dataset(variables, rain.coords, _settings_attributes(plan, rain, pool, units))
     chunks = variables["status"].chunksizes
     lazy = {name: c.variable for name, c in fit.coords.items() if c.chunks and chunks}
@@ -74,24 +54,6 @@ def describe(
         for name, v in lazy.items()
     }
     return without_encoding(fit.assign_coords(axes | alike))
-
-
-def _axes(settings: Settings) -> dict[Hashable, xr.Variable]:
-    size = results.sizes(settings)
-    seasons = np.array([name for name, _ in settings.seasons], object)
-    plain = {
-        "season": seasons,
-        **{d: np.arange(size[d], dtype="int32") for d in ("power", "replicate")},
-    }
-    return {
-        **{
-            name: duration_axis(name, settings.durations)
-            for name in ("duration", "fitted_duration")
-        },
-        "return_period": period_axis("return_period", settings.return_periods),
-        "interval_period": period_axis("interval_period", results.interval_periods(settings)),
-        **{name: xr.Variable(name, values, attributes_of(name)) for name, values in plain.items()},
-    }
 
 
 def _settings_attributes(plan: Plan, rain: Rain, pool: Any, units: str | None) -> dict[str, Any]:
@@ -111,7 +73,7 @@ def _settings_attributes(plan: Plan, rain: Rain, pool: Any, units: str | None) -
         "rain_variable": rain.name,
         "mm_per_input_unit": float(rain.scale),
         "time_step": label(plan.timeline.step),
-        **dict(zip(SPAN, plan.timeline.span(), strict=True)),
+        **dict(zip(schema.SPAN, plan.timeline.span(), strict=True)),
         "input_calendar": plan.timeline.calendar,
         "preset": settings.preset,
         "definition": settings.definition,

@@ -1,6 +1,6 @@
-"""The stored format: its version, and the labels of its variables."""
+"""The versions of the stored format, the migrations between them, and how axes are stored."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,64 +8,65 @@ import xarray as xr
 
 from xegpd._durations import MINUTE, to_timedelta
 from xegpd._errors import InputError
+from xegpd._result.schema import MODEL, SCHEMA, attributes_of
 
-FORMAT = 1
-SPAN = ("time_coverage_start", "time_coverage_end")
-MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+FORMAT = 2
 
 _Labelled = TypeVar("_Labelled", xr.Dataset, xr.DataArray)
 
-_LABELS = {
-    "return_level": ("return level", "mm"),
-    "intensity": ("mean intensity of the return level", "mm h-1"),
-    "kappa": ("lower tail shape of an event", "1"),
-    "xi": ("upper tail shape of an event", "1"),
-    "sigma": ("scale of an event", "mm"),
-    "lam": ("mean number of events in a window", "1"),
-    "sigma_coefficients": ("coefficients of ln(sigma / 1 mm) in ln(duration / 1 h)", "1"),
-    "lam_coefficients": ("coefficients of ln(lam) in ln(duration / 1 h)", "1"),
-    "log_likelihood": ("composite log-likelihood", "1"),
-    "n_wet": ("number of complete wet windows", "1"),
-    "wet_fraction": ("share of complete windows that are wet", "1"),
-    "resolution": ("tick to which totals are rounded", "mm"),
-    "years": ("observed time in years of the covered months", "1"),
-    "annual_total": ("mean depth in a year of the covered months", "mm"),
-    "wet_rate": ("wet windows a year", "1"),
-    "storm_factor": ("storms per window that exceeds a level", "1"),
-    "depth_factor": ("factor that ties levels to the largest observed storms", "1"),
-    "step_factor": ("factor that corrects levels for the recording step", "1"),
-    "lower_ratio": ("lower bound over return level, a tick added to both", "1"),
-    "upper_ratio": ("upper bound over return level, a tick added to both", "1"),
-    "confidence": ("confidence level of the intervals", "1"),
-    "n_removed": ("number of codes and impossible values treated as missing", "1"),
-    "n_failed": ("number of bootstrap refits that failed", "1"),
-    "n_durations": ("number of fitted durations", "1"),
-    "n_seasons": ("number of fitted seasons", "1"),
-    "n_powers": ("number of coefficients of each polynomial", "1"),
-    "pool_size": ("number of cells fitted together", "1"),
-    "status": ("reason for the absence of estimates", None),
-    "season_status": ("reason why a season has no fit of its own", None),
-    "flags": ("cautions on a fit", None),
-    "covered_months": ("months that the levels refer to", None),
-    "definition": ("what is exceeded once in a return period", None),
-    "preset": ("bundle of default settings", None),
-    "duration": ("duration", None),
-    "fitted_duration": ("duration at which the model was fitted", None),
-    "return_period": ("return period", "year"),
-    "interval_period": ("return period at which bounds are kept", "year"),
-    "season": ("season", None),
-    "power": ("power of the logarithm of duration", "1"),
-    "replicate": ("bootstrap replicate", "1"),
-}
-_SUFFIXES = {"lower": "lower bound of", "upper": "upper bound of", "replicates": "replicates of"}
+
+def _from_format_1(fit: xr.Dataset) -> xr.Dataset:
+    """Format 2 adds codes, and variables of the model that have a neutral value."""
+    fit = fit.copy()
+    for name in ("status", "season_status", "flags"):
+        if name in fit.variables and "flag_meanings" in fit[name].attrs:
+            fit.variables[name].attrs |= attributes_of(name)
+    if "wet_rate" not in fit or "status" not in fit:
+        return fit
+    for name, row in MODEL.items():
+        if row.neutral is not None and name not in fit.variables:
+            sizes = {dim: fit.sizes[dim] for dim in row.dims if dim in fit.dims}
+            sizes |= fit["status"].sizes
+            values = np.broadcast_to(row.neutral, tuple(sizes.values()))
+            fit[name] = xr.Variable(tuple(sizes), values, attributes_of(name))
+    return fit
 
 
-def attributes_of(name: str) -> dict[str, Any]:
-    stem, _, suffix = name.rpartition("_")
-    long_name, units = _LABELS[stem if suffix in _SUFFIXES else name]
-    if suffix in _SUFFIXES:
-        long_name = f"{_SUFFIXES[suffix]} the {long_name}"
-    return {"long_name": long_name} | ({"units": units} if units else {})
+_MIGRATIONS: dict[int, Callable[[xr.Dataset], xr.Dataset]] = {1: _from_format_1}
+"""From each format to the next. xarray may drop the attribute that holds the version, so each must
+leave a later fit as it is."""
+
+
+def migrated(fit: xr.Dataset) -> xr.Dataset:
+    """A fit of any format in the present one, with its durations decoded."""
+    version = fit.attrs.get("xegpd_format", min(_MIGRATIONS))
+    if version not in (*_MIGRATIONS, FORMAT):
+        raise InputError(
+            f"This fit has xegpd_format = {version}, and this version of xegpd reads formats 1 to "
+            f"{FORMAT}. Upgrade xegpd."
+        )
+    for step in range(int(version), FORMAT):
+        fit = _MIGRATIONS[step](fit)
+    if version != FORMAT and "xegpd_format" in fit.attrs:
+        fit = fit.assign_attrs(xegpd_format=FORMAT)
+    # A file that was opened with decode_timedelta=False has numbers of minutes.
+    raw = {
+        name: labels.variable
+        for name, labels in fit.coords.items()
+        if name in SCHEMA and str(name).endswith("duration") and labels.dtype.kind != "m"
+    }
+    if not raw:
+        return fit
+    return fit.assign_coords(xr.decode_cf(xr.Dataset(coords=raw), decode_timedelta=True).coords)
+
+
+def axis(name: str, labels: np.ndarray) -> xr.Variable:
+    """Any axis of the schema. Durations are given in seconds."""
+    if name.endswith("duration"):
+        return duration_axis(name, labels)
+    if name.endswith("period"):
+        return period_axis(name, labels)
+    return xr.Variable(name, labels, attributes_of(name))
 
 
 def duration_axis(name: str, seconds: Iterable[int]) -> xr.Variable:
@@ -87,8 +88,8 @@ def without_encoding(product: _Labelled) -> _Labelled:
     for name, coordinate in product.coords.items():
         if coordinate.dtype.kind not in "mM":
             # CF forbids a fill value on an axis, and xarray would add one.
-            axis = coordinate.dims == (name,) and coordinate.dtype.kind == "f"
-            coordinate.variable.encoding = {"_FillValue": None} if axis else {}
+            is_axis = coordinate.dims == (name,) and coordinate.dtype.kind == "f"
+            coordinate.variable.encoding = {"_FillValue": None} if is_axis else {}
     return product
 
 
@@ -107,17 +108,12 @@ def with_confidence(fit: xr.Dataset) -> xr.Dataset:
 
 
 def require(fit: Any, *names: str) -> xr.Dataset:
-    """`fit`, if it is a fit of a format that this version reads and has these variables."""
+    """`fit` in the present format, if it is a Dataset with these variables."""
     if not isinstance(fit, xr.Dataset):
         raise TypeError(
             f"This needs the whole Dataset that .egpd.fit() returns, not a {type(fit).__name__}."
         )
-    version = fit.attrs.get("xegpd_format", FORMAT)
-    if version != FORMAT:
-        raise InputError(
-            f"This fit has xegpd_format = {version}, and this version of xegpd reads format "
-            f"{FORMAT}. Upgrade xegpd."
-        )
+    fit = migrated(fit)
     if missing := [name for name in names if name not in fit.variables]:
         raise InputError(
             f"This needs a fit, and the Dataset lacks {', '.join(missing)}. Call .egpd.fit() on "

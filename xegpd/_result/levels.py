@@ -12,7 +12,8 @@ from xegpd._errors import InputError
 from xegpd._models.frequency import at_durations, enforce_ordering, ordered, period_of, rate_of
 from xegpd._result import tabulated
 from xegpd._result.curves import Batch, check_range, fitted_durations, over_cells
-from xegpd._result.format import attributes_of, duration_axis, period_axis, require, with_confidence
+from xegpd._result.format import duration_axis, period_axis, require, with_confidence
+from xegpd._result.schema import attributes_of
 from xegpd._settings import check_periods
 
 

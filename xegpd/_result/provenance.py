@@ -6,22 +6,17 @@ import numpy as np
 import xarray as xr
 
 from xegpd._errors import FitWarning, warn
-from xegpd._result.format import MONTH_NAMES, require, with_confidence
+from xegpd._result.format import require, with_confidence
+from xegpd._result.schema import SCHEMA
 from xegpd._result.summary import extrapolation_warning, tail_warning
 from xegpd._result.tabulated import Beyond
-from xegpd._settings import DEFINITIONS, PRESET_NAMES
-from xegpd._status import Flag, Status
 
 CODES = ("preset", "definition", "status", "flags")
 MASKS = ("flags", "extrapolated", "covered_months")
 _ALL_YEAR = 2**12 - 1
 _MEANINGS: dict[str, dict[int, str]] = {
-    "preset": dict(enumerate(PRESET_NAMES)),
-    "definition": dict(enumerate(DEFINITIONS)),
-    "status": {status.value: status.name.lower() for status in Status},
-    "flags": {flag.value: str(flag.name).lower() for flag in Flag},
+    **{name: dict(row.codes) for name, row in SCHEMA.items() if row.codes},
     "extrapolated": {bit.value: str(bit.name).lower() for bit in Beyond},
-    "covered_months": {1 << k: name for k, name in enumerate(MONTH_NAMES)},
 }
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from xegpd._errors import DataWarning, FitWarning, warn
-from xegpd._result.format import MONTH_NAMES, SPAN, require
+from xegpd._result.format import require
+from xegpd._result.schema import MONTH_NAMES, SPAN
 from xegpd._result.tabulated import BEYOND_WORDS, NO_SITE, Beyond, is_tabulated
 from xegpd._settings import DEFINITIONS, PRESET_NAMES
 from xegpd._status import FLAG_WORDS, STATUS_WORDS, SUSPECT, Flag, Status

@@ -14,8 +14,8 @@ from dask.highlevelgraph import HighLevelGraph
 from xegpd._counts.counters import Counters
 from xegpd._counts.plan import Plan
 from xegpd._counts.tally import Tally
-from xegpd._result import results
-from xegpd._result.results import Results
+from xegpd._result import schema
+from xegpd._result.schema import Results
 from xegpd._run.folding import fold
 from xegpd._run.jobs import Pooling, job_size, jobs_for
 from xegpd._run.pipeline import Pools, fit_cells
@@ -36,7 +36,7 @@ def _gather(
     places: Sequence[tuple[np.ndarray, np.ndarray]],
     *parts: Results,
 ) -> Results:
-    out = results.blank(settings, math.prod(shape))
+    out = schema.blank(settings, math.prod(shape))
     for (rows, cells), part in zip(places, parts, strict=True):
         for name, values in part.items():
             out[name][cells] = values[rows]
@@ -81,8 +81,8 @@ def fit_lazily(plan: Plan, values: da.Array, pooling: Pooling, guard: Any) -> di
         graph[name, t] = (partial(_gather, settings, tile.shape, places), *keys)
 
     whole = HighLevelGraph.from_collections(name, graph, folding.inputs)
-    out, size = {}, results.sizes(settings)
-    for variable, (dims, kind) in results.layout(settings).items():
+    out, size = {}, schema.sizes(settings)
+    for variable, (dims, kind) in schema.layout(settings).items():
         own, pick = f"{variable}-{token}", operator.itemgetter(variable)
         layer: Any = {(own, *i, *[0] * len(dims)): (pick, (name, t)) for t, i in enumerate(indexes)}
         layers = HighLevelGraph({**whole.layers, own: layer}, {**whole.dependencies, own: {name}})

@@ -23,8 +23,8 @@ from xegpd._models.frequency import (
 )
 from xegpd._models.storm_scaling import Anchor, anchor_of
 from xegpd._models.tail_misfit import contradicted
-from xegpd._result import results
-from xegpd._result.results import PARAMETERS, Results
+from xegpd._result import schema
+from xegpd._result.schema import PARAMETERS, Results
 from xegpd._settings import DEFINITIONS, PRESET_NAMES
 from xegpd._status import SUSPECT, Flag, Status
 from xegpd._uncertainty.bootstrap import Bootstrap
@@ -49,11 +49,11 @@ class Pools:
 
 def fit_cells(plan: Plan, counters: Counters, pools: Pools | None = None) -> Results:
     """The results of every cell, or of the targets of `pools`."""
-    out, settings = results.blank(plan.settings, len(counters)), plan.settings
+    out, settings = schema.blank(plan.settings, len(counters)), plan.settings
     out["definition"][:] = DEFINITIONS.index(settings.definition)
     out["preset"][:] = PRESET_NAMES.index(settings.preset)
-    size = results.sizes(settings)
-    for name, dim in results.COUNTED.items():
+    size = schema.sizes(settings)
+    for name, dim in schema.COUNTED.items():
         out[name][:] = size[dim]
     for cells in _batches(plan, np.arange(len(counters))):
         record = _screened(plan, counters.take(cells), out, cells)
@@ -148,7 +148,7 @@ def _spread(point: Point) -> Sandwich | Bootstrap | None:
     if plan.settings.interval is None:
         return None
     method = Sandwich if plan.settings.interval == "fast" else Bootstrap
-    return method(point, blocks_of(plan), _rates(plan, results.interval_periods(plan.settings)))
+    return method(point, blocks_of(plan), _rates(plan, schema.interval_periods(plan.settings)))
 
 
 def _parameters(laws: np.ndarray, resolution: np.ndarray) -> dict[str, np.ndarray]:
@@ -227,7 +227,7 @@ def _put_intervals(
 ) -> None:
     plan, tick = own.plan, own.resolution
     out["confidence"][cells] = plan.settings.confidence
-    periods, step = results.interval_periods(plan.settings), _step_factor(plan)[:, None]
+    periods, step = schema.interval_periods(plan.settings), _step_factor(plan)[:, None]
     asked = np.searchsorted(periods, plan.settings.return_periods)
     scaling = (own, anchor) if anchor else None
     if isinstance(spread, Sandwich):

@@ -11,8 +11,8 @@ import numpy as np
 from xegpd._counts.counters import Counters
 from xegpd._counts.plan import Plan
 from xegpd._counts.tally import Stretch, tally
-from xegpd._result import results
-from xegpd._result.results import Results
+from xegpd._result import schema
+from xegpd._result.schema import Results
 from xegpd._run.jobs import Job, Pooling, job_size, jobs_for
 from xegpd._run.pipeline import fit_cells
 
@@ -50,7 +50,7 @@ def fit_in_memory(plan: Plan, values: np.ndarray, pooling: Pooling) -> Results:
     counters = None
     if plan.settings.pooled:
         counters = Counters.concatenate(_each(count, jobs_for(Pooling(()), everything, size)))
-    out = results.blank(plan.settings, len(series))
+    out = schema.blank(plan.settings, len(series))
 
     def run(job: Job) -> None:
         own = count(job) if counters is None else counters.take(job.cells)

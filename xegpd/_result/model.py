@@ -1,0 +1,24 @@
+"""From the stored variables of the model back to its frequency curves."""
+
+import numpy as np
+
+from xegpd._durations import HOUR
+from xegpd._models.frequency import FrequencyCurves
+from xegpd._models.survival import survival, yearly_rates
+
+
+def curves_of(stored: dict[str, np.ndarray], fitted: np.ndarray) -> FrequencyCurves:
+    """The curves of some cells, from the schema's variables of the model as (cell, *row.dims)."""
+    tick = stored["resolution"][:, None, None]
+    # ln sigma and ln lam are polynomials in ln(duration / 1 h): (cell, season, duration).
+    # Fits of a lower degree are padded with NaN when they are joined to others.
+    powers = np.log(fitted / HOUR)[:, None] ** np.arange(stored["lam_coefficients"].shape[-1])
+    log_sigma, log_lam = (
+        np.nansum(stored[f"{name}_coefficients"][:, :, None] * powers, axis=-1)
+        for name in ("sigma", "lam")
+    )
+    shapes = np.log(stored["kappa"])[..., None], stored["xi"][..., None]
+    parameters = np.stack(np.broadcast_arrays(*shapes, log_sigma - np.log(tick), log_lam), axis=-1)
+    rates = yearly_rates(survival(parameters), stored["wet_rate"])
+    scale = stored["depth_factor"] * stored["step_factor"] * tick[:, 0]
+    return FrequencyCurves(rates, stored["storm_factor"], scale)
