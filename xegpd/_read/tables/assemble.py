@@ -6,11 +6,11 @@ import xarray as xr
 from xegpd._durations import DAY, HOUR, label
 from xegpd._errors import InputError
 from xegpd._read.tables.axis import Axis, find_axis, find_step, shown
-from xegpd._read.tables.numbers import codes_for_missing
-from xegpd._read.tables.options import Options
+from xegpd._read.tables.keywords import Options
 from xegpd._read.tables.repairs import Repairs
 from xegpd._read.tables.rows import Series
 from xegpd._read.tables.stations import by_station, coordinates, drop_empty, is_empty
+from xegpd._read.tables.values import codes_for_missing
 from xegpd._read.units import millimetres_per_step
 
 _CODES = "Negative values and codes such as {first} were set to missing: {count}."

@@ -15,7 +15,7 @@ from typing import IO, Any
 
 from xegpd._errors import InputError
 from xegpd._read.tables import producers
-from xegpd._read.tables.options import Options
+from xegpd._read.tables.keywords import Options
 from xegpd._read.tables.sheet import NoTableError, Sheet
 from xegpd._read.tables.text import text_sheet
 from xegpd._read.tables.typed import check_extent, parquet_sheet, workbook_sheets

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from xegpd._durations import DAY, HOUR
 from xegpd._errors import InputError
 from xegpd._read.tables import dates, words
-from xegpd._read.tables.numbers import is_number
 from xegpd._read.tables.repairs import listing
 from xegpd._read.tables.sheet import NoRowsError, NoTableError, Sheet
+from xegpd._read.tables.values import is_number
 from xegpd._read.units import is_rain_unit, millimetres_per_step
 
 _SEARCHED_COLUMNS = 40

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from xegpd._errors import InputError
-from xegpd._read.tables.options import DATE_ORDERS
+from xegpd._read.tables.keywords import DATE_ORDERS
 from xegpd._read.tables.repairs import quoted
 from xegpd._read.tables.words import plain
 

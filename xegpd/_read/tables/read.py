@@ -10,7 +10,7 @@ import xarray as xr
 from xegpd._errors import InputError
 from xegpd._read.tables.assemble import assemble
 from xegpd._read.tables.files import find_files, sheets
-from xegpd._read.tables.options import Options
+from xegpd._read.tables.keywords import Options
 from xegpd._read.tables.repairs import Repairs
 from xegpd._read.tables.rows import Series, Table
 from xegpd._read.tables.sheet import NoRowsError, NoTableError

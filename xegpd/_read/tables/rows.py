@@ -12,12 +12,12 @@ from xegpd._durations import DAY
 from xegpd._errors import InputError
 from xegpd._read.tables import words, zones
 from xegpd._read.tables.header import Column, find_header, meaning
-from xegpd._read.tables.layout import Layout, find_layout, station_of
-from xegpd._read.tables.numbers import NumberReader, is_number, loose_float
-from xegpd._read.tables.options import Options
+from xegpd._read.tables.keywords import Options
 from xegpd._read.tables.repairs import Repairs, listing, quoted
+from xegpd._read.tables.roles import Layout, find_layout, station_of
 from xegpd._read.tables.sheet import Batch, Sheet, ahead, distinct
-from xegpd._read.tables.stamps import BAD, StampReader
+from xegpd._read.tables.stamp_reader import BAD, StampReader
+from xegpd._read.tables.values import NumberReader, is_number, loose_float
 from xegpd._read.units import is_rain_unit
 
 MOST_STATIONS = 50_000

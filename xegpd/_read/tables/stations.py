@@ -7,9 +7,9 @@ import numpy as np
 
 from xegpd._errors import InputError
 from xegpd._read.tables import dates, words
-from xegpd._read.tables.numbers import loose_float
 from xegpd._read.tables.repairs import Repairs, listing
 from xegpd._read.tables.rows import Series
+from xegpd._read.tables.values import loose_float
 
 _JOINED = (
     "The tables {first} name no station and follow one another in time, so they were joined as "

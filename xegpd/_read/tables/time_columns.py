@@ -7,9 +7,9 @@ from xegpd._durations import DAY
 from xegpd._errors import InputError
 from xegpd._read.tables import dates, words
 from xegpd._read.tables.header import Column
-from xegpd._read.tables.numbers import is_number
 from xegpd._read.tables.repairs import listing
 from xegpd._read.tables.sheet import NoTableError
+from xegpd._read.tables.values import is_number
 
 PARTS = ("year", "month", "day", "hour", "minute", "second")
 _START = {"start", "begin", "from", "debut", "beginn", "von"}

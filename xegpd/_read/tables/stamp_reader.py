@@ -11,7 +11,7 @@ from xegpd._durations import DAY, HOUR, MINUTE
 from xegpd._errors import InputError
 from xegpd._read.tables import dates, zones
 from xegpd._read.tables.header import Column
-from xegpd._read.tables.options import Options
+from xegpd._read.tables.keywords import Options
 from xegpd._read.tables.order import DateOrder
 from xegpd._read.tables.repairs import quoted
 from xegpd._read.tables.sheet import Batch, distinct

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from xegpd._errors import InputError
 from xegpd._read.tables import producers, words
 from xegpd._read.tables.header import SITE_FIELDS, Column, Header
-from xegpd._read.tables.numbers import is_number, is_value, loose_float
-from xegpd._read.tables.options import Options
+from xegpd._read.tables.keywords import Options
 from xegpd._read.tables.repairs import listing
 from xegpd._read.tables.sheet import NoTableError
 from xegpd._read.tables.time_columns import PARTS, find_time
+from xegpd._read.tables.values import is_number, is_value, loose_float
 
 
 @dataclass(frozen=True)
