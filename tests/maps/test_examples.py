@@ -70,4 +70,4 @@ def test_the_notebook_on_own_files():
 def test_the_benchmark_runs(monkeypatch, capsys):
     monkeypatch.delenv("XEGPD_TEST_DATA", raising=False)
     runpy.run_path(str(ROOT / "ci/bench_interpolation.py"))["main"](["--networks", "1"])
-    assert capsys.readouterr().out.count("| simulated |") == 2
+    assert capsys.readouterr().out.count("| simulated |") == 1

@@ -38,6 +38,37 @@ def test_a_covariate_is_followed_where_it_decides():
     )
 
 
+@pytest.mark.parametrize("covariates", [None, "elevation"])
+@pytest.mark.parametrize("interval", [None, "fast"])
+def test_a_gauge_s_position_gets_the_gauge_s_levels(covariates, interval):
+    fit = gauges(interval=interval)
+    fit["years"][:3] = [2, 40, 5]
+    # Two gauges 60 m apart are two places.
+    fit["lat"].values[1], fit["lon"].values[1] = fit.lat[0] + 0.00054, fit.lon[0]
+    found = fit.egpd.interpolate(fit[["lat", "lon", "elevation"]], covariates)
+    for side in ("", "_lower", "_upper") if interval else ("",):
+        np.testing.assert_allclose(found[f"return_level{side}"], fit[f"return_level{side}"], 1e-5)
+
+
+def test_an_odd_gauge_bends_the_surface_smoothly_and_only_nearby():
+    fit = network(48 + ROWS, 5 + COLUMNS, np.where(np.arange(16) == 5, 1.5, 1))
+    steps = np.linspace(0, 1 / 3, 200)
+    sites = {"lat": np.full(200, 48 + ROWS[5]), "lon": 5 + COLUMNS[5] + steps}
+    ratio = (fit.egpd.interpolate(sites).return_level / fit.return_level[..., 0]).values[0, 0]
+    assert ratio[0] == pytest.approx(1.5) and ratio[5] > 1.48 and ratio[-1] < 1.15
+    assert (np.diff(ratio) < 1e-6).all() and np.diff(ratio).min() > -0.02
+
+
+@pytest.mark.parametrize("pool", [None, "station"])
+def test_trentino_s_gauges_are_honoured(shared, pool):
+    rain = xr.load_dataset(shared / "data/gauges/trentino_daily.nc")
+    fit = rain.egpd.fit(["1d", "3d"], preset="design", interval="fast", pool=pool)
+    # Some 100 m away, as when coordinates are rounded.
+    level = fit.egpd.interpolate({"lat": fit.lat + 0.001, "lon": fit.lon}).return_level.values
+    inside = (fit.return_level_lower <= level) & (level <= fit.return_level_upper)
+    assert inside.all(["duration", "return_period"]).mean() >= 0.97
+
+
 def test_equal_gauges_give_their_level():
     found = network(48 + ROWS, 5 + COLUMNS).egpd.interpolate({"lat": 48, "lon": 5})
     np.testing.assert_allclose(found.return_level_upper, gauges().return_level[..., 0], rtol=1e-6)

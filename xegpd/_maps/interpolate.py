@@ -1,5 +1,6 @@
 """From gauges to sites without one."""
 
+import json
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -57,8 +58,8 @@ def interpolate(
     """Estimate levels at sites or on a grid, by kriging those of the gauges.
 
     The logarithms of the levels are kriged on the sphere, with a variogram for each duration and
-    the covariates as an external drift, as far as the gauges bear it out. A gauge's level has
-    sampling error, so the result does not pass through it exactly. Needs the extra "maps".
+    the covariates as an external drift, as far as the gauges bear it out. Close to a gauge the
+    surface bends to pass through that gauge's levels. Needs the extra "maps".
 
     Parameters
     ----------
@@ -199,6 +200,10 @@ def _attributes(gauges: Gauges) -> dict[str, Any]:
     history = [attrs.get("history"), f"interpolated by xegpd {__version__}"]
     attrs |= {"history": "\n".join(filter(None, history)), "xegpd_format": FORMAT}
     attrs |= {"interval": "kriging", "confidence": confidence_of(gauges.fit)}
+    # For maps to mark. As variables they would pass for the sites' positions, and add a dimension.
+    used = np.unique(np.concatenate([network.index for network in gauges.networks]))
+    lon_lat = np.column_stack([v.values.ravel()[used] for v in (gauges.lon, gauges.lat)])
+    attrs["gauge_positions"] = json.dumps(lon_lat.round(5).tolist())
     if gauges.covariates:
         attrs["covariates"] = ",".join(map(str, gauges.covariates))
     return attrs

@@ -41,6 +41,11 @@ def chords(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return cdist(first, second)
 
 
+def spacings(distance: np.ndarray) -> np.ndarray:
+    """From each gauge to the nearest one at another place."""
+    return np.where(distance > SAME_PLACE, distance, np.inf).min(axis=1)
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     """Gauges: their `points`, `covariates` (gauge, covariate) and relative `noise` variance."""
@@ -80,6 +85,10 @@ class System:
         evidence = (free - terms) * np.log1p(free) - free * np.log1p(free * (1 - explained))
         self.belief = (1 + np.tanh(evidence / 4)) / 2
         self.sills = squares * (1 - self.belief * explained) / (free - self.belief * terms)
+        # What the surface leaves of each gauge's value, (gauge, field): N P (y - X b), with N the
+        # noise variances, since the weights at the gauges are I - N P.
+        detrended = centred - self.belief * (self.covariates @ self.slopes)
+        self.residuals = (model.nugget * sample.noise)[:, None] * (precision @ detrended)
 
     def solve(self, distance: np.ndarray, covariates: np.ndarray) -> tuple[np.ndarray, ...]:
         """The estimate and a new gauge's variance about it (site, field), and the weights."""
@@ -117,7 +126,7 @@ def estimate_models(sample: Sample, fields: np.ndarray) -> list[list[Any]]:
 def _models(sample: Sample, drift: np.ndarray, fields: np.ndarray) -> list[list[Any]]:
     """From the restricted likelihood of each group's fields, which may be correlated."""
     distance = chords(sample.points, sample.points)
-    spacing = np.median(np.where(distance > SAME_PLACE, distance, np.inf).min(axis=1))
+    spacing = np.median(spacings(distance))
     lengths = np.geomspace(spacing / 2, 2 * distance.max(), _RANGES)
     scale = sample.noise[:, None] ** -0.5
     count, groups, size = fields.shape

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from xegpd._maps.kriging import SAME_PLACE, Sample, System, chords, estimate_models
+from xegpd._maps.kriging import SAME_PLACE, Sample, System, chords, estimate_models, spacings
 from xegpd._maps.places import EARTH_RADIUS
 from xegpd._models.frequency import enforce_ordering
 from xegpd._result.tabulated import OFFSET, Beyond
@@ -16,6 +16,9 @@ from xegpd._status import Flag
 _TYPICAL_PERIODS = (2, 100)
 # A caution reaches a site from its nearest gauge, or from gauges with this share of the weight.
 _MATTERS = 0.1
+# How far a gauge draws the surface to its level, in median distances between neighbours. Farther,
+# its sampling error would reach places that the smooth surface predicts better.
+_REACH = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,12 +87,24 @@ class Network:
             return None
         return planes[abs(planes[:, 3]) < SAME_PLACE, :3]
 
+    def pull(self, distance: np.ndarray) -> np.ndarray:
+        """The share of each gauge's residual that a site gets back, (site, gauge).
+
+        Shepard's weights of limited reach R, w = ((R - d)+ / d)^2 / noise, compete with a weight of
+        1 for the kriged surface. The shares sum to 1 at a gauge and fall smoothly to 0 at R, so
+        they never overshoot, however close two gauges stand.
+        """
+        reach = _REACH * np.median(spacings(self.distance))
+        weights = (np.maximum(reach - distance, 0) / np.maximum(distance, 1e-6 * reach)) ** 2
+        weights /= self.sample.noise
+        return weights / (1 + weights.sum(axis=1, keepdims=True))
+
     def beyond(self, points: np.ndarray, covariates: np.ndarray, nearest: np.ndarray) -> np.ndarray:
         """The bits of `Beyond` for each site, whose `nearest` gauge is that many km away."""
         outside = nearest > SAME_PLACE
         if self._walls is not None:
             outside &= (points @ self._walls.T > SAME_PLACE).any(axis=1)
-        spacing = np.where(self.distance < SAME_PLACE, np.inf, self.distance).min(axis=1).max()
+        spacing = spacings(self.distance).max()
         low, high = self.covariates.min(axis=0), self.covariates.max(axis=0)
         return (
             outside * Beyond.OUTSIDE_NETWORK
@@ -99,7 +114,7 @@ class Network:
 
 
 class Predictor:
-    """Kriges the logarithms of a network's levels, duration by duration."""
+    """Kriges the logarithms of levels, duration by duration, and takes them through the gauges."""
 
     def __init__(self, network: Network, models: list[list[Any]], confidence: float) -> None:
         from scipy.special import stdtrit
@@ -117,7 +132,8 @@ class Predictor:
         network = self.network
         distance, scaled = chords(points, network.points), network.scaled(covariates)
         logs = np.empty((len(points), 3, *network.logs.shape[2:]))
-        shares = np.zeros_like(distance)
+        shares, pull = np.zeros_like(distance), network.pull(distance)
+        rest = 1 - pull.sum(axis=1, keepdims=True)
         for k, systems in enumerate(self.systems):
             answers = zip(*(system.solve(distance, scaled) for system in systems), strict=True)
             estimates, variances, weights = map(np.array, answers)
@@ -125,12 +141,16 @@ class Predictor:
             share = abs(weights) / abs(weights).sum(axis=1, keepdims=True)
             shares += share / len(self.systems)
             gauges = network.logs[:, :, k]
-            logs[:, :, k] = estimates.mean(axis=0)[:, None]
+            residuals = np.mean([system.residuals for system in systems], axis=0)
+            logs[:, :, k] = (estimates.mean(axis=0) + pull @ residuals)[:, None]
             for side, sign in ((1, -1), (2, 1)):
                 width = self.quantile * np.sqrt(variance)
                 # Errors that gauges share, as in a pool, do not show in their scatter.
                 if gauges.shape[1] > 1:
-                    width = np.fmax(width, share @ abs(gauges[:, side] - gauges[:, 0]))
+                    widths = abs(gauges[:, side] - gauges[:, 0])
+                    width = np.fmax(width, share @ widths)
+                    if np.isfinite(widths).all():
+                        width = rest * width + pull @ widths
                 logs[:, side, k] += sign * width
         table = np.maximum(np.exp(np.minimum(logs, 80)) - OFFSET, 0)
         # Negative weights, and weights that differ between durations, can make levels cross.
