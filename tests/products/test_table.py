@@ -72,6 +72,8 @@ def test_formulas_stay_text(one, name, tmp_path):
     with (tmp_path / "idf.csv").open(newline="", encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
     text = name.decode() if isinstance(name, bytes) else name
+    # After a tab or a line break, a spreadsheet may begin another cell.
+    text = text.replace("\t", "\t'").replace("\r", "\r'")
     assert [(row["station"], row["'=owner"]) for row in rows] == [(f"'{text}",) * 2] * 4
 
 

@@ -11,7 +11,7 @@ from xegpd._cli.messages import as_flags, say
 from xegpd._durations import from_timedelta, label
 from xegpd._errors import InputError
 from xegpd._products.cells import cell_frame, cell_names
-from xegpd._products.table import write_rows
+from xegpd._products.csv_file import write_rows
 from xegpd._result.provenance import CODES, in_words, per_cell, provenance
 from xegpd._result.summary import summary
 from xegpd._status import STATUS_WORDS, Status

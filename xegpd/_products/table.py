@@ -11,6 +11,7 @@ import xarray as xr
 from xegpd._durations import MINUTE, from_timedelta, label
 from xegpd._errors import InputError
 from xegpd._products.cells import by_cell, cell_frame
+from xegpd._products.csv_file import write_rows
 from xegpd._result.levels import levels
 from xegpd._result.provenance import (
     carried,
@@ -97,32 +98,6 @@ def table(
     frame = tabulate(fit, periods, durations, intensity, bool(bounds))
     warn_of_cautions(fit)
     return frame
-
-
-def _inert(value: Any) -> Any:
-    """Keep a spreadsheet from running text as a formula."""
-    if isinstance(value, str) and (
-        value.startswith(("\t", "\r", "\n")) or value.lstrip().startswith(tuple("=+-@"))
-    ):
-        return f"'{value}"
-    return value
-
-
-def write_rows(
-    cells: pd.DataFrame,
-    cell: np.ndarray,
-    columns: dict[str, Any],
-    path: str | os.PathLike[str],
-    **options: Any,
-) -> None:
-    """Write `columns` for a spreadsheet, each row led by the labels of its `cell`."""
-    text = cells.select_dtypes(exclude="number")
-    labels = cells.assign(**{name: text[name].map(_inert) for name in text}).iloc[cell]
-    frame = pd.concat([labels.reset_index(drop=True), pd.DataFrame(columns)], axis=1)
-    # Excel reads UTF-8 only after a byte order mark.
-    frame.rename(columns=_inert).to_csv(
-        path, index=False, encoding="utf-8-sig", lineterminator="\r\n", **options
-    )
 
 
 def to_csv(
