@@ -46,11 +46,21 @@ class Plan:
     @cached_property
     def before(self) -> int:
         """How many earlier steps bear on what a step begins."""
-        return int(self.radii[-1]) + 1
+        return max(int(self.radii[-1]), 1) + 1
 
     @cached_property
     def after(self) -> int:
-        return int(self.steps[-1] + self.radii[-1])
+        return max(int(self.steps[-1] + self.radii[-1]), self.longest_run)
+
+    @property
+    def day(self) -> int:
+        """Whole steps in a day, and at least 1."""
+        return max(DAY // int(self.timeline.step), 1)
+
+    @property
+    def longest_run(self) -> int:
+        """Steps for which a repeated value is followed: two days, and no fewer than 16."""
+        return min(max(2 * self.day, 16), max(self.day, 1 << 12))
 
     @cached_property
     def window_weights(self) -> np.ndarray:
@@ -85,8 +95,13 @@ class Plan:
         return self.presence_row + 2
 
     @property
-    def rows(self) -> int:
+    def symptom_row(self) -> int:
+        """The first of the last three rows."""
         return self.presence_row + 3
+
+    @property
+    def rows(self) -> int:
+        return self.symptom_row + 3
 
     @cached_property
     def calendar_months(self) -> np.ndarray:
@@ -131,4 +146,7 @@ class Plan:
             tolerances=(TICK_TOLERANCES / CANDIDATE_TICKS).ravel(),
             step=int(self.timeline.step),
             phase=int(self.timeline.phase),
+            day=self.day,
+            longest_run=self.longest_run,
+            symptom_row=self.symptom_row,
         )

@@ -6,7 +6,8 @@ Depths are integers of 1e-4 mm. A cell's counter has these rows, in order:
 - if storms are wanted, for each duration and calendar month, storms by block and bin;
 - present steps by block and month of the record;
 - by year, the `Evidence` fields;
-- falls from a wet step to the next, by hour of the day.
+- falls from a wet step to the next, by hour of the day;
+- three rows of the symptoms of a faulty gauge.
 """
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from xegpd._kernels.evidence import count_evidence
 from xegpd._kernels.jit import inner, kernel
 from xegpd._kernels.streams import BIN_BITS, LAST_BIN, ROW_SHIFT, bump, flush
+from xegpd._kernels.symptoms import count_symptoms
 from xegpd._kernels.workspace import (
     BLOCK,
     GAP,
@@ -143,4 +145,5 @@ def count_cells(
             if plan.radii[d]:
                 _storms(pieces, plan, d, count, s)
         count_evidence(series, pieces, plan, count, s)
+        count_symptoms(series, pieces, plan, count, s)
         starts[cell + 1] = s.cursor[0]

@@ -25,6 +25,11 @@ class Counting(NamedTuple):
     """Of each test, in ticks."""
     step: int
     phase: int
+    day: int
+    """Whole steps in a day, and at least 1."""
+    longest_run: int
+    """Steps for which a repeated value is followed."""
+    symptom_row: int
 
 
 class Scratch(NamedTuple):

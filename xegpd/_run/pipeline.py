@@ -11,6 +11,7 @@ from xegpd._counts.counters import Counters
 from xegpd._counts.plan import Plan
 from xegpd._counts.record import Record, histograms_of
 from xegpd._counts.screening import coverage_of, screen
+from xegpd._counts.suspicion import is_suspect
 from xegpd._durations import HOUR
 from xegpd._kernels.masses import LOG_KAPPA, LOG_LAM, LOG_SIGMA, XI
 from xegpd._models.estimate import Point, point_estimate
@@ -95,6 +96,7 @@ def _screened(plan: Plan, counters: Counters, out: Results, cells: np.ndarray) -
     quality = screen(plan, entries, coverage)
     record = Record(plan, entries, coverage, quality.resolution)
     flags = quality.flags | Flag.MANY_GAPS * record.gappy
+    flags |= Flag.SUSPECT_VALUES * is_suspect(plan, entries, quality.resolution)
     if plan.settings.interval:
         flags |= Flag.FEW_BLOCKS * (np.count_nonzero(years_by_block(record), axis=1) < _FEW_BLOCKS)
     _put(

@@ -1,0 +1,215 @@
+"""Stretches of months in which a gauge was dead, summed its rain, or changed its unit.
+
+Each rule scores the months by a log-likelihood ratio against the same calendar months of the
+cell's own record, and takes the stretch with the largest sum (Page's CUSUM). Scores are in nats:
+a sound record reaches `s` with a chance of roughly its number of months times ``exp(-s)``.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from xegpd._counts.monthly import Symptoms, best_stretch, by_calendar_month, every_year, ratio
+from xegpd._durations import HOUR
+from xegpd._kernels.symptoms import (
+    ECHOES,
+    HEAVY,
+    LONE,
+    PER_OCTAVE,
+    RAINY,
+    SIZES,
+    STEPS,
+    TOTAL,
+    WET_DAYS,
+)
+
+_CONCLUSIVE = 18.0
+# Where it rains on more days of a year than this, no year is dry by nature.
+_HUMID_DAYS = 40
+_LEAST_DISPERSION = 2.0
+# What a heavy step with rain beside it counts against a stretch of sums.
+_NOT_A_SUM = 4.0
+_SHIFTS = np.array([-2.0, -0.5, 0.5, 2.0])
+# The mean depth of a rainy day is within a factor of 4 of this nearly everywhere, in 1e-4 mm.
+_USUAL_RAINY_DAY = 70_000
+
+
+class Stretch(NamedTuple):
+    """The months of a cell from `first` up to `stop`, and the figure that speaks against them."""
+
+    cell: int
+    first: int
+    stop: int
+    figure: float
+
+
+def _expected(counts: np.ndarray, steps: np.ndarray, trusted: np.ndarray) -> np.ndarray:
+    """What each month would hold at the rate of its calendar month in the `trusted` months."""
+    rate = ratio(by_calendar_month(counts * trusted), by_calendar_month(steps * trusted))
+    return every_year(rate, steps) * steps
+
+
+def _dry_evidence(days: np.ndarray, dispersion: float) -> np.ndarray:
+    """-log P(0) of a negative binomial count with the mean `days` and this variance over mean."""
+    return days * (np.log(dispersion) / (dispersion - 1))
+
+
+def _dispersion(counts: np.ndarray, expected: np.ndarray) -> float:
+    return max(((counts - expected) ** 2).sum() / max(expected.sum(), 1), _LEAST_DISPERSION)
+
+
+def _yearly(values: np.ndarray) -> np.ndarray:
+    return values.reshape(-1, 12).sum(axis=1)
+
+
+def dry_spells(found: Symptoms) -> Iterator[Stretch]:
+    """Months in a row without any rain. The figure is their usual number of rainy days."""
+    steps, rainy, days = found.months[[STEPS, RAINY, WET_DAYS]]
+    dry = (rainy == 0) & (steps > 0)
+    cells = np.flatnonzero(dry.any(axis=1))
+    if not cells.size:
+        return
+    # Judged by the rainy months alone a spell looks its worst, which clears most cells at once.
+    usual = _expected(days[cells], steps[cells], ~dry[cells])
+    worst = best_stretch(np.where(rainy[cells] > 0, -np.inf, usual))[2]
+    for cell in cells[_dry_evidence(worst, _LEAST_DISPERSION) >= _CONCLUSIVE]:
+        yield from _dry_spells(cell, steps[cell], rainy[cell], days[cell], 365 * found.plan.day)
+
+
+def _dry_spells(
+    cell: int, steps: np.ndarray, rainy: np.ndarray, days: np.ndarray, year: int
+) -> Iterator[Stretch]:
+    edges = np.flatnonzero(np.diff(np.r_[False, rainy == 0, False])).reshape(-1, 2)
+    # Dead years would set a normal by which each of them passes.
+    alive = steps > 0
+    for first, stop in edges[edges[:, 1] - edges[:, 0] >= 12]:
+        alive[first:stop] &= steps[first:stop].sum() < 0.9 * year
+    if days.sum() * year < _HUMID_DAYS * steps[alive].sum():
+        alive = steps > 0
+    worst = np.r_[0, np.cumsum(_expected(days, steps, rainy > 0))]
+    evidence = _dry_evidence(np.diff(worst[edges])[:, 0], _LEAST_DISPERSION)
+    for first, stop in edges[evidence >= _CONCLUSIVE]:
+        rest = alive.copy()
+        rest[first:stop] = False
+        usual = _expected(days, steps, rest)
+        dispersion = _dispersion(days * rest, usual * rest)
+        if stop - first >= 6:  # Droughts persist, so years vary more than their months imply.
+            dispersion = max(dispersion, _dispersion(_yearly(days * rest), _yearly(usual * rest)))
+        # The normal is itself uncertain, the more so the fewer years it rests on.
+        missed = usual[first:stop].sum()
+        dispersion *= 1 + min(year / max(steps[rest].sum(), 1), 1)
+        if _dry_evidence(missed, dispersion) >= _CONCLUSIVE:
+            yield Stretch(cell, first, stop, missed)
+
+
+def accumulations(found: Symptoms) -> Iterator[Stretch]:
+    """Months whose rain comes in single steps. The figure is the usual share of such steps."""
+    heavy, lone, echoes, days = found.months[[HEAVY, LONE, ECHOES, WET_DAYS]]
+    step = found.plan.timeline.step
+    # The share of heavy steps that stand alone, by season. Even desert showers outlast an hour.
+    share = ratio(lone.sum(axis=1) + 1, heavy.sum(axis=1) + 2)[:, None]
+    seasonal = (by_calendar_month(lone) + 20 * share) / (by_calendar_month(heavy) + 20)
+    seasonal = np.clip(seasonal, 0.05, 0.6 if step <= HOUR else 1)
+    scores = [lone * every_year(-np.log(seasonal), lone) - _NOT_A_SUM * (heavy - lone)]
+    if step <= 3 * HOUR:
+        # A Poisson count of echoes: on 30% of the rainy days, against the usual few.
+        usual = np.clip(ratio(echoes.sum(axis=1), days.sum(axis=1)), 0.004, 0.1)[:, None]
+        scores.append(echoes * np.log(0.3 / usual) - days * (0.3 - usual))
+    first, stop, evidence = best_stretch(np.stack(scores))
+    for cell in np.flatnonzero(evidence.max(axis=0) >= _CONCLUSIVE):
+        k = evidence[:, cell].argmax()
+        yield Stretch(cell, first[k, cell], stop[k, cell], share[cell, 0])
+
+
+def level_changes(found: Symptoms) -> Iterator[Stretch]:
+    """Months in which all depths are scaled. The figure is the factor of their total.
+
+    A wet or dry year mostly changes how often it rains, and a new bucket changes the smallest
+    depths but not the total. Only a change of scale moves the typical depth and the total alike.
+    """
+    rainy = found.months[RAINY]
+    # (cell, month): the mean log depth of rainy steps, less that of the season, and its weight.
+    logs = ratio(found.months[SIZES], rainy) * (np.log(2) / PER_OCTAVE)
+    typical = ratio(rainy.sum(axis=1), np.count_nonzero(rainy, axis=1))
+    weights = ratio(rainy, rainy + 2 * typical[:, None])
+    season = ratio(by_calendar_month(logs * weights), by_calendar_month(weights))
+    logs -= every_year(season, logs)
+    # The noise is taken from the steps between months, which a shift hardly touches.
+    paired = ratio(weights[:, 1:] * weights[:, :-1], weights[:, 1:] + weights[:, :-1])
+    jumps = (np.abs(np.diff(logs)) * np.sqrt(paired)).sum(axis=1)
+    pairs = np.count_nonzero(paired, axis=1)
+    weights /= np.maximum(np.pi / 2 * ratio(jumps, pairs) ** 2, 1e-3)[:, None]
+    evidence = _best_shift(logs, weights)[2]
+    for cell in np.flatnonzero((evidence >= _CONCLUSIVE / 2) & (pairs >= 12)):
+        yield from _level_change(cell, found.months[:, cell], logs[cell], weights[cell])
+
+
+def _best_shift(logs: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The stretch most likely to be shifted: normal values score ``w d (x - d / 2)``."""
+    weighted = weights * logs
+    found = np.array([best_stretch(d * weighted - d * d / 2 * weights) for d in _SHIFTS])
+    return tuple(np.take_along_axis(found, found[:, 2:].argmax(axis=0)[None], axis=0)[0])
+
+
+def _level_change(
+    cell: int, months: np.ndarray, logs: np.ndarray, weights: np.ndarray
+) -> Iterator[Stretch]:
+    index = np.arange(logs.size)
+    # A change of bucket may stand out more than a fault. It is levelled, and the search goes on.
+    for _ in range(3):
+        first, stop, evidence = _best_shift(logs, weights)
+        if evidence < _CONCLUSIVE / 2:
+            return
+        for _ in range(3):
+            inside = (index >= first) & (index < stop)
+            within, beyond = weights[inside].sum(), weights[~inside].sum()
+            if not within or not beyond:
+                return
+            level = (weights * logs)[~inside].sum() / beyond
+            shift = (weights * logs)[inside].sum() / within - level
+            first, stop, _ = best_stretch(weights * shift * (logs - level - shift / 2))
+        evidence = shift**2 / 2 * within * beyond / (within + beyond)
+        if evidence >= _CONCLUSIVE and (factor := _scale_factor(months, inside, shift)):
+            yield from _wrong_side(cell, months, inside, factor)
+            return
+        logs = logs - level - shift * inside
+
+
+def _scale_factor(months: np.ndarray, inside: np.ndarray, shift: float) -> float | None:
+    """The factor on the totals `inside`, if it bears out the `shift` of the log depths."""
+    steps, total, rainy = months[[STEPS, TOTAL, RAINY]]
+    length = min(np.count_nonzero(rainy[inside]), np.count_nonzero(rainy[~inside]))
+    # A month of cloudbursts can triple the typical depth, and a wet season nearly double it.
+    if abs(shift) < np.log(5 if length < 3 else 3 if length < 6 else 2 if length < 18 else 1.4):
+        return None
+    usual = _expected(total, steps, ~inside)
+    seen = inside & (usual > 0)
+    if not total[seen].any():
+        return None
+    factor = total[seen].sum() / usual[seen].sum()
+    oftener = np.log(rainy[seen].sum() / _expected(rainy, steps, ~inside)[seen].sum())
+    # The relative variance of a total, from that of the other months and of the other years.
+    errors, normal = (total - usual) * ~inside, usual * ~inside
+    variance = max((errors**2).sum(), (_yearly(errors) ** 2).sum()) / normal.sum()
+    noise = np.sqrt(variance * (1 / usual[seen].sum() + 1 / normal.sum()))
+    change, large = np.log(factor) * np.sign(shift), abs(shift) >= np.log(4)
+    scaled = change >= max(0.6 * abs(shift), np.log(1.5), (2 if large else 4) * noise)
+    return factor if scaled and oftener * np.sign(shift) < 0.45 * change else None
+
+
+def _wrong_side(
+    cell: int, months: np.ndarray, inside: np.ndarray, factor: float
+) -> Iterator[Stretch]:
+    """The shorter part is taken for wrong, unless only it has rainy days of a usual depth."""
+    total, days, steps = (
+        np.array([months[field, inside].sum(), months[field, ~inside].sum()])
+        for field in (TOTAL, WET_DAYS, STEPS)
+    )
+    oddness = np.abs(np.log(total / np.maximum(days, 1) / _USUAL_RAINY_DAY))
+    telling = abs(np.log(factor)) > np.log(5) and oddness.max() > np.log(4)
+    if (oddness.argmax() if telling else steps.argmin()) == 1:
+        inside, factor = ~inside, 1 / factor
+    for first, stop in np.flatnonzero(np.diff(np.r_[False, inside, False])).reshape(-1, 2):
+        if months[RAINY, first:stop].any():
+            yield Stretch(cell, first, stop, factor)

@@ -1,0 +1,82 @@
+"""Values that a gauge repeated, and spikes. Both are judged by how many a sound record holds."""
+
+import numpy as np
+
+from xegpd._counts.monthly import CLASS_DEPTHS, Symptoms, ratio
+from xegpd._durations import HOUR
+from xegpd._kernels.symptoms import EMBEDDED, STEPS
+
+# A run must hold this many mm to matter.
+LEAST_STUCK = 20.0
+# Steady rain repeats itself more readily than chance has it, by this many nats a step.
+_PERSISTENCE = 0.5
+# A sound record holds fewer than this many of what is flagged.
+_RARE = 0.002
+_TAIL, _UPPER = 20, 200
+# For isolated and for abrupt values: the tail's shape, and the least multiple of the record.
+_SHAPES, _MARGINS = np.array([0.15, 0.25]), np.array([1.5, 2.5])
+
+
+def _at_least(sizes: np.ndarray) -> np.ndarray:
+    """Counts by size class to counts of that class or a higher one."""
+    return np.cumsum(sizes[..., ::-1], axis=-1)[..., ::-1]
+
+
+def stuck_runs(found: Symptoms) -> np.ndarray:
+    """The columns of ``found.runs`` that are too long for chance.
+
+    A depth of `k` ticks is followed by itself with a chance of about ``1 / (1 + k)``. Of `n` steps
+    that hold as much or more, ``n / (1 + k) ** (length - 1)`` then begin such a run.
+    """
+    cell, month, size, length = found.runs
+    depth = CLASS_DEPTHS[size]
+    total = depth * length
+    # A run that was followed as far as it could be may go on for any length of time.
+    matters = (total >= LEAST_STUCK) | (length >= 0.9 * found.plan.longest_run)
+    if not matters.any():
+        return found.runs[:, :0]
+    chances = _at_least(found.sizes.sum(axis=1))[cell, size]
+    expected = np.log(chances) - (length - 1) * np.log1p(depth / found.tick[cell])
+    unlikely = expected + _PERSISTENCE * (length - 2) < np.log(_RARE)
+    stuck = unlikely & matters
+    # Digitised charts and interpolated models hold steady rates throughout. There, a run must
+    # also be far larger than the others.
+    for one in np.unique(cell[stuck]):
+        others = unlikely & (cell == one)
+        if np.unique(month[others]).size > max(np.count_nonzero(found.months[STEPS, one]) / 4, 6):
+            stuck[others] &= total[others] >= 5 * np.quantile(total[others], 0.95)
+    return found.runs[:, stuck]
+
+
+def spike_limits(found: Symptoms) -> np.ndarray:
+    """(cell, 2): the size class from which an isolated value, and an abrupt one, is a spike.
+
+    The values with rain beside them give a generalized Pareto tail, which no spike can taint:
+    ``n (1 + xi (x - u) / sigma) ** (-1 / xi)`` of them pass `x`. Times the odds that a large value
+    stands alone, that is the number of such spikes which a sound record holds.
+    """
+    sizes = found.sizes
+    above = _at_least(sizes)
+    embedded, cells = above[:, EMBEDDED], np.arange(len(sizes))
+    tail, upper, top = (
+        np.maximum(np.count_nonzero(embedded >= n, axis=1) - 1, 0) for n in (_TAIL, _UPPER, 1)
+    )
+    n, threshold = embedded[cells, tail], CLASS_DEPTHS[tail]
+    excess = np.maximum(CLASS_DEPTHS - threshold[:, None], 0)
+    # Coarse ticks can leave the largest values all alike, so the scale has a floor.
+    mean = np.maximum(ratio((sizes[:, EMBEDDED] * excess).sum(axis=1), n), 0.15 * threshold)
+    # The odds come from the values that are large, but within the record.
+    large = above[cells, :, upper] - above[cells, :, np.minimum(top + 1, CLASS_DEPTHS.size - 1)]
+    odds = (np.cumsum(large[:, :EMBEDDED], axis=1) + 0.5) / (large[:, EMBEDDED:] + 1)
+    growth = (np.maximum(n[:, None] * odds / _RARE, 1) ** _SHAPES - 1) / _SHAPES
+    limits = threshold[:, None] + mean[:, None] * (1 - _SHAPES) * growth
+    # A cloudburst can fall within one hour, but hardly within a quarter of one.
+    margins = _MARGINS * (1 if found.plan.timeline.step > HOUR / 4 else 2 / 3)
+    limits = np.maximum(limits, margins * CLASS_DEPTHS[top, None])
+    limits[embedded[:, 0] < 3 * _TAIL] = np.inf
+    return np.searchsorted(CLASS_DEPTHS, limits)
+
+
+def has_spikes(found: Symptoms) -> np.ndarray:
+    beyond = np.arange(CLASS_DEPTHS.size) >= spike_limits(found)[..., None]
+    return np.any(beyond & (found.sizes[:, :EMBEDDED] > 0), axis=(1, 2))

@@ -1,0 +1,82 @@
+"""The symptoms that were counted in the pass over the rain, as arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xegpd._counts.counters import Entries, writable
+from xegpd._counts.plan import Plan
+from xegpd._kernels import symptoms
+from xegpd._kernels.cleaning import UNITS_PER_MM
+from xegpd._kernels.symptoms import CLASSES, FIELDS, LENGTH_CLASSES, PER_OCTAVE
+
+_OCTAVE, _PART = np.divmod(np.arange(CLASSES + 1), PER_OCTAVE)
+# The least whole number in each size class, and the least depth in mm.
+CLASS_FLOORS = np.ceil(2.0**_OCTAVE * (1 + _PART / PER_OCTAVE))
+CLASS_DEPTHS = CLASS_FLOORS[:-1] / UNITS_PER_MM
+
+
+def size_class(numbers: np.ndarray) -> np.ndarray:
+    """The class of positive whole numbers, such as depths in 1e-4 mm."""
+    return (np.asarray(numbers, np.float32).view(np.int32) >> 19) - 127 * PER_OCTAVE
+
+
+@dataclass(frozen=True, eq=False)
+class Symptoms:
+    """Months run from January of the record's first year to December of its last.
+
+    Attributes
+    ----------
+    months
+        (field, cell, month), the fields being those of `_kernels.symptoms`.
+    sizes
+        (cell, isolation, size class): numbers of rainy steps.
+    runs
+        (4, run): the cell, month, size class and length of each run of a repeated value.
+    tick
+        (cell,) in mm.
+    """
+
+    plan: Plan
+    months: np.ndarray
+    sizes: np.ndarray
+    runs: np.ndarray
+    tick: np.ndarray
+
+
+def symptoms_of(plan: Plan, entries: Entries, tick: np.ndarray) -> Symptoms:
+    row, cells = plan.symptom_row, len(entries.rows)
+    years = (plan.timeline.first_month % 12 + plan.calendar_months.size + 11) // 12
+    months, sizes = np.zeros((FIELDS, cells, 12 * years)), np.zeros((3 * CLASSES, cells, 1))
+    for k, out in enumerate((months, sizes)):
+        spans = writable(entries.rows[:, row + k : row + k + 2])
+        symptoms.scatter(entries.keys, entries.counts, spans, out)
+    cell, month, index, count = entries.row(row + 2)
+    size, length = np.divmod(index, LENGTH_CLASSES)
+    runs = np.stack([cell, month, size, CLASS_FLOORS[length].astype(int)])
+    by_cell = sizes[..., 0].T.reshape(cells, 3, CLASSES)
+    return Symptoms(plan, months, by_cell, np.repeat(runs, count.astype(int), axis=1), tick)
+
+
+def by_calendar_month(values: np.ndarray) -> np.ndarray:
+    """Sums (..., 12) over the years of (..., month)."""
+    return values.reshape(*values.shape[:-1], -1, 12).sum(axis=-2)
+
+
+def every_year(normals: np.ndarray, like: np.ndarray) -> np.ndarray:
+    """(..., 12) repeated to the months of `like`."""
+    return np.tile(normals, like.shape[-1] // 12)
+
+
+def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """The quotient of counts or totals, and 0 where both are."""
+    return above / np.maximum(below, 1e-30)
+
+
+def best_stretch(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """First, stop and sum of the stretch with the largest sum, along the last axis."""
+    shape = scores.shape[:-1]
+    rows = writable(scores.astype(float, copy=False).reshape(int(np.prod(shape)), scores.shape[-1]))
+    bounds, sums = np.empty((len(rows), 2), np.int64), np.empty(len(rows))
+    symptoms.best_stretches(rows, bounds, sums)
+    return bounds[:, 0].reshape(shape), bounds[:, 1].reshape(shape), sums.reshape(shape)
