@@ -27,7 +27,13 @@ def labels_along(dim: Hashable, size: int, coords: Mapping) -> pd.DataFrame:
             f"The label {index[index.duplicated()][0]!r} occurs twice along {dim!r}, so a suspect "
             f"period could not name its cell. Rename one, or use .drop_vars({dim!r})."
         )
-    return pd.DataFrame({dim: index.map(lambda v: v.decode(errors="replace") if isinstance(v, bytes) else v) if index.dtype == object else index})
+    return pd.DataFrame(
+        {
+            dim: index.map(lambda v: v.decode(errors="replace") if isinstance(v, bytes) else v)
+            if index.dtype == object
+            else index
+        }
+    )
 
 
 def cell_table(sizes: Mapping[Hashable, int], coords: Mapping, cells: np.ndarray) -> pd.DataFrame:

@@ -67,21 +67,11 @@ def _lower_median(values: np.ndarray, least: int) -> np.ndarray:
     return np.where(count >= least, middle, np.nan)
 
 
-def _month_starts(clock: Clock) -> np.ndarray:
-    """The first day of each month that has any, and the end of the last."""
-    return np.unique(np.searchsorted(clock.days, clock.months))
-
-
-def _monthly(clock: Clock, mine: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(neighbour, month): the gauge's totals and the neighbour's, on the days that both observed."""
-    both, starts = np.isfinite(mine + others), _month_starts(clock)[:-1]
-    ours, theirs = (np.add.reduceat(np.where(both, a, 0), starts, axis=1) for a in (mine, others))
-    return ours, theirs
-
-
 def usual_ratios(clock: Clock, mine: np.ndarray, others: np.ndarray) -> np.ndarray:
     """The gauge's total over each neighbour's, in the median month with rain at both."""
-    ours, theirs = _monthly(clock, mine, others)
+    both = np.isfinite(mine + others)
+    starts = np.unique(np.searchsorted(clock.days, clock.months))[:-1]
+    ours, theirs = (np.add.reduceat(np.where(both, a, 0), starts, axis=1) for a in (mine, others))
     return _lower_median(np.where(ours * theirs > 0, ratio(ours, theirs), np.nan).T, 6)
 
 
@@ -115,7 +105,7 @@ def _dry(clock: Clock, mine: np.ndarray, others: np.ndarray) -> Iterator[Period]
         fallen = np.nansum(around[zeros])
         words = (
             f"No rain on {zeros.size} days from {clock.date(clock.days[first])}, while the median "
-            f"neighbour had {fallen:.0f} mm, with over 2 mm on {np.count_nonzero(kind[zeros])} days."
+            f"neighbour had {fallen:.0f} mm, and over 2 mm on {np.count_nonzero(kind[zeros])} days."
         )
         # The rain may have stayed in the gauge until it was next read.
         if stop < mine.size and mine[stop] > 0.5 * fallen + 2 * np.nan_to_num(around[stop]):
@@ -150,52 +140,44 @@ def _wet(clock: Clock, mine: np.ndarray, peaks: np.ndarray, others: np.ndarray) 
 
 
 def _factor(clock: Clock, mine: np.ndarray, others: np.ndarray) -> Iterator[Period]:
-    """Months whose totals leave their usual ratio to those of the neighbours."""
-    starts = _month_starts(clock)
-    ours, theirs = _monthly(clock, mine, others)
-    # A few mm are added to both, so that dry months say little.
-    logs = _lower_median(np.where(ours + theirs > 0, np.log((ours + 3) / (theirs + 3)), np.nan), 3)
-    depth = np.maximum(ours, theirs).max(axis=0)
-    weights, logs = np.where(np.isfinite(logs), depth / (depth + 50), 0), np.nan_to_num(logs)
-    if np.count_nonzero(weights) < 24:
-        return
-    jumps = np.diff((logs * np.sqrt(weights))[weights > 0])
-    weights /= max(np.pi / 4 * np.abs(jumps).mean() ** 2, 0.02)
-    for shift in np.log([10, 1 / 10, 2, 1 / 2]):
-        while True:
-            a, b, evidence = best_stretch(weights * shift * (logs - shift / 2))
-            if evidence < _CONCLUSIVE:
-                break
-            factor = np.exp(np.average(logs[a:b], weights=weights[a:b]))
+    """Stretches in which most rainy days are off by more than the root of a factor: a sign test."""
+    around = _lower_median(others, 3)
+    for factor in (10, 1 / 10, 2, 1 / 2):
+        # Days are chosen by both gauges alike, so that the choice favours neither side.
+        days = np.flatnonzero(np.maximum(mine / max(factor, 1), around) >= 1)
+        ours, theirs, large = mine[days], around[days], abs(np.log(factor)) > 1
+        off = (ours > theirs * factor**0.5) == (factor > 1)
+        usual = np.clip(off.sum() / max(off.size, 1), 0.1, 0.45)
+        faulty = 0.85 if large else 0.7
+        scores = np.where(off, np.log(faulty / usual), np.log((1 - faulty) / (1 - usual)))
+        while (best := best_stretch(scores))[2] >= (
+            _CONCLUSIVE / 2 if factor == 10 else _CONCLUSIVE
+        ):
+            a, b = best[:2]
+            scores[a:b] = -np.inf
+            total, expected = ours[a:b].sum(), theirs[a:b].sum()
+            change = np.log((total + 1) / (expected + 1)) * np.sign(np.log(factor))
             # Snow that one gauge misses and another melts can halve a winter's total.
-            least = 1.75 if np.count_nonzero(weights[a:b]) >= 12 else 4
-            weights[a:b] = 0
-            if abs(np.log(factor)) >= np.log(least):
-                low, high = starts[max(a - 1, 0)], starts[min(b + 1, starts.size - 1)]
-                yield _scaled_days(clock, mine, others, slice(low, high), factor)
+            if change >= np.log(1.75 if days[b - 1] - days[a] >= 300 else 5):
+                first, stop = clock.days[days[a]], clock.days[days[b - 1] + 1]
+                words = (
+                    f"{total:.0f} mm on {b - a} rainy days from {clock.date(first)}, where the "
+                    f"neighbours lead one to expect {expected:.0f} mm."
+                )
+                yield Period(first, stop, "neighbour_factor", words)
+                mine = np.where(np.isin(np.arange(mine.size), days[a:b]), np.nan, mine)
 
 
-def _scaled_days(
-    clock: Clock, mine: np.ndarray, others: np.ndarray, days: slice, factor: float
-) -> Period:
-    ours, theirs = mine[days], _lower_median(others[:, days], 1)
-    logs, shift = np.log((ours + 0.5) / (theirs + 0.5)), np.log(factor)
-    weights = np.minimum(np.maximum(ours / max(factor, 1), theirs), 10)
-    a, b, _ = best_stretch(np.nan_to_num(weights * shift * (logs - shift / 2)))
-    a, b = (a, b) if a < b else (0, ours.size)
-    both = np.isfinite(logs[a:b])
-    first, stop = clock.days[days.start + a], clock.days[days.start + b]
-    words = (
-        f"{ours[a:b][both].sum():.0f} mm from {clock.date(first)}, where the neighbours lead one "
-        f"to expect {theirs[a:b][both].sum():.0f} mm."
-    )
-    return Period(first, stop, "neighbour_factor", words)
-
-
-def disagreements(clock: Clock, mine: np.ndarray, peaks: np.ndarray, others: np.ndarray) -> list[Period]:
+def disagreements(
+    clock: Clock, mine: np.ndarray, peaks: np.ndarray, others: np.ndarray
+) -> list[Period]:
     """`others` is (neighbour, day), each scaled to the gauge's usual level."""
     mine, periods = mine.copy(), []
-    for test in (_dry(clock, mine, others), _wet(clock, mine, peaks, others), _factor(clock, mine, others)):
+    for test in (
+        _dry(clock, mine, others),
+        _wet(clock, mine, peaks, others),
+        _factor(clock, mine, others),
+    ):
         for period in list(test):
             mine[slice(*np.searchsorted(clock.days, period[:2]))] = np.nan
             periods.append(period)
@@ -214,11 +196,15 @@ def is_borne_out(clock: Clock, period: Period, others: np.ndarray) -> bool:
     return False
 
 
-def compare(clock: Clock, days: Days, places: np.ndarray | None, periods: list[list[Period]]) -> None:
+def compare(
+    clock: Clock, days: Days, places: np.ndarray | None, periods: list[list[Period]]
+) -> None:
     """Add to each cell's `periods` what the neighbours contradict, and drop what they bear out."""
     totals = days.totals
     neighbours = neighbours_of(totals, places)
-    ratios = [usual_ratios(clock, totals[cell], totals[near]) for cell, near in enumerate(neighbours)]
+    ratios = [
+        usual_ratios(clock, totals[cell], totals[near]) for cell, near in enumerate(neighbours)
+    ]
     for cell, near in enumerate(neighbours):
         usable = np.isfinite(ratios[cell])
         others = totals[near[usable]] * ratios[cell][usable, None]

@@ -172,7 +172,9 @@ def suspect_periods(clock: Clock, depths: np.ndarray) -> list[Period]:
     for _ in range(_MOST_ROUNDS):
         found = clock.symptoms(depths[None])
         for test in (_repeats, _accumulations, _level_changes, _dry_spells, _spikes):
-            if new := [p for p in test(clock, depths, found) if depths[p.first : p.stop].max() >= 0]:
+            if new := [
+                p for p in test(clock, depths, found) if depths[p.first : p.stop].max() >= 0
+            ]:
                 break
         else:
             break

@@ -97,4 +97,10 @@ class Clock:
 def mm(depth: float | np.ndarray) -> str:
     """A depth in 1e-4 mm, for a sentence."""
     value = float(depth) / UNITS_PER_MM
-    return f"{value:.0f} mm" if value >= 1000 else f"{value:.4g} mm" if value < 1 else f"{round(value, 1):g} mm"
+    return (
+        f"{value:.0f} mm"
+        if value >= 1000
+        else f"{value:.4g} mm"
+        if value < 1
+        else f"{round(value, 1):g} mm"
+    )

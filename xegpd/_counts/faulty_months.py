@@ -110,7 +110,7 @@ def accumulations(found: Symptoms) -> Iterator[Stretch]:
     # The share of heavy steps that stand alone, by season. Even desert showers outlast an hour.
     share = ratio(lone.sum(axis=1) + 1, heavy.sum(axis=1) + 2)[:, None]
     seasonal = (by_calendar_month(lone) + 20 * share) / (by_calendar_month(heavy) + 20)
-    seasonal = np.clip(seasonal, 0.05, 0.6 if step <= HOUR else 1)
+    seasonal = np.clip(seasonal, *((0.05, 0.6) if step <= HOUR else (0.35, 1)))
     scores = [lone * every_year(-np.log(seasonal), lone) - _NOT_A_SUM * (heavy - lone)]
     if step <= 3 * HOUR:
         # A Poisson count of echoes: on 30% of the rainy days, against the usual few.

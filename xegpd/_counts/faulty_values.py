@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from xegpd._counts.cleaning import record_depth
 from xegpd._counts.monthly import CLASS_DEPTHS, Symptoms, ratio
-from xegpd._durations import HOUR
-from xegpd._kernels.symptoms import EMBEDDED, STEPS
+from xegpd._durations import DAY, HOUR
+from xegpd._kernels.symptoms import EMBEDDED, PER_OCTAVE, STEPS
 
 # A run must hold this many mm to matter.
 LEAST_STUCK = 20.0
@@ -14,7 +15,7 @@ _PERSISTENCE = 0.5
 _RARE = 0.002
 _TAIL, _UPPER = 20, 200
 # For isolated and for abrupt values: the tail's shape, and the least multiple of the record.
-_SHAPES, _MARGINS = np.array([0.15, 0.25]), np.array([1.5, 2.5])
+_SHAPES, _MARGINS = np.array([0.15, 0.25]), np.array([1.4, 2.2])
 
 
 def _at_least(sizes: np.ndarray) -> np.ndarray:
@@ -70,9 +71,15 @@ def spike_limits(found: Symptoms) -> np.ndarray:
     odds = (np.cumsum(large[:, :EMBEDDED], axis=1) + 0.5) / (large[:, EMBEDDED:] + 1)
     growth = (np.maximum(n[:, None] * odds / _RARE, 1) ** _SHAPES - 1) / _SHAPES
     limits = threshold[:, None] + mean[:, None] * (1 - _SHAPES) * growth
-    # A cloudburst can fall within one hour, but hardly within a quarter of one.
-    margins = _MARGINS * (1 if found.plan.timeline.step > HOUR / 4 else 2 / 3)
-    limits = np.maximum(limits, margins * CLASS_DEPTHS[top, None])
+    # The record is the largest value that the tail allows. A storm can beat it within a day or
+    # an hour and leave the steps beside it dry, but hardly within a quarter of an hour.
+    allowed = (limits[..., None] > CLASS_DEPTHS) & (sizes[:, :EMBEDDED] > 0)
+    record = np.maximum((allowed * CLASS_DEPTHS).max(axis=(1, 2)), CLASS_DEPTHS[top])
+    step = found.plan.timeline.step
+    margins = _MARGINS * np.interp(np.log(step), np.log([HOUR / 4, HOUR, DAY]), [0.7, 1, 1.25])
+    limits = np.maximum(limits, margins * record[:, None] * 2 ** (1 / PER_OCTAVE))
+    # A short or dry record may have seen no storm yet, and some depths are ordinary anywhere.
+    limits = np.maximum(limits, 0.05 * record_depth(step))
     limits[embedded[:, 0] < 3 * _TAIL] = np.inf
     return np.searchsorted(CLASS_DEPTHS, limits)
 
