@@ -64,7 +64,7 @@ def test_against_loops(calendar, options):
     rain[1, ::97] = np.nan
     score, (ratio, above) = xegpd.cross_validate(rain, DAYS, **options), slow_score(rain, **options)
     assert score.loss_ratio == pytest.approx(ratio, rel=1e-5)
-    np.testing.assert_allclose(score.exceedance, above)
+    np.testing.assert_allclose(score.exceedance.sel(return_period=PERIODS), above)
     assert score.n_years.values.tolist() == [16, 17]
 
 
@@ -155,6 +155,30 @@ def test_the_reference_protocol_gives_the_same_score(shared, name, options):
     score = xegpd.cross_validate(rain, **options)
     assert score.loss_ratio == pytest.approx(ratio, rel=1e-6)
     np.testing.assert_allclose(score.exceedance.sel(return_period=10), above)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("dwd_franconia_hourly", {"pool": "station"}), ("us_century_daily", {})]
+)
+def test_the_reference_league_gives_the_same_standing(shared, name, options, monkeypatch):
+    monkeypatch.syspath_prepend(shared / "reference")
+    league = runpy.run_path(str(shared / "reference/league.py"))
+    rain = xr.load_dataset(shared / f"data/gauges/{name}.nc").pr.transpose("station", "time")
+    rain = rain[:3].sel(time=slice("1960", None))
+    standing = league["score"](rain, league["design"](**options), regional=bool(options))
+    score = xegpd.cross_validate(rain, list(standing.passed.index), preset="design", **options)
+    expected = standing.loss.loc["ours"] / standing.loss.drop("ours")
+    assert list(score.rival.values) == list(expected.index)
+    np.testing.assert_allclose(score.loss_ratio_by_rival, expected, rtol=1e-4)
+    np.testing.assert_allclose(score.loss_ratio_to_best_rival, expected.max(), rtol=1e-4)
+    np.testing.assert_allclose(score.exceedance, standing.passed)
+
+
+def test_the_headline_takes_the_common_periods_or_those_given(rain, score):
+    against_gev = score.loss_ratio_by_rival.sel(rival="gev")
+    rare = xegpd.cross_validate(rain, DAYS, preset="design", return_periods=[50, 100])
+    assert against_gev.values == pytest.approx([score.loss_ratio.item(), rare.loss_ratio.item()])
+    assert rare.period_range.values.tolist() == ["50-100"]
 
 
 def test_the_benchmark_runs(monkeypatch, capsys):

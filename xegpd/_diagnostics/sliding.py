@@ -24,7 +24,7 @@ from xegpd._run.memory import ready
 _LEAST_PRESENT = 0.9
 _VALUES_A_PIECE, _VALUES_AT_ONCE = 1 << 24, 1 << 19
 # A total and its place in the year share one integer, so that `max` joins the pieces of a year:
-# total * _PLACES + (_PLACES - 1 - place). The earliest of equal totals wins, and -1 is none.
+# total * _PLACES + (_PLACES - 1 - place). The earliest of equal totals wins, and below 0 is none.
 _PLACES = 1 << 25
 
 
@@ -65,6 +65,17 @@ class Years:
         months = np.append(self._months[:, 0], self._months[-1, -1] + 1)
         edges = self.plan.timeline.month_edges.take(months, mode="clip")
         return np.clip(edges, self.numbers[0], self.numbers[-1] + 1)
+
+    @cached_property
+    def of_values(self) -> np.ndarray:
+        """Each value's year, counted from the first."""
+        return np.searchsorted(self.edges, self.numbers, "right") - 1
+
+    def totals(self, raw: np.ndarray) -> Iterator[np.ndarray]:
+        """For each duration, one series' total in mm up to every step from the first; 0 at gaps."""
+        span = np.array([self.edges[0] - self.plan.steps[-1], *self.edges[[0, -1]]])
+        for totals in _windows(self.plan, span, raw[None])[1]:
+            yield np.maximum(totals[0], 0) / cleaning.UNITS_PER_MM
 
     def scan(self, rain: Rain) -> tuple[Any, Any, Any]:
         """Read the rain once, a year or less at a time. Lazy if the rain is.
@@ -142,36 +153,45 @@ def _cut(plan: Plan, first: int, stop: int) -> Plan:
     return replace(plan, timeline=replace(plan.timeline, runs=runs))
 
 
+def _calendar_months(timeline: Timeline, first: int, stop: int) -> np.ndarray:
+    months = np.searchsorted(timeline.month_edges, np.arange(first, stop), "right") - 1
+    return (timeline.first_month + months) % 12
+
+
+def _windows(plan: Plan, span: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, Iterator[Any]]:
+    """Which steps are present, and each duration's totals in 1e-4 mm, or -1. All are (cell, step).
+
+    `raw` holds the values from step number ``span[0]``, and the steps run from ``span[1]`` up to
+    ``span[2]``.
+    """
+    timeline, lead, size = plan.timeline, span[1] - span[0], span[2] - span[0]
+    runs = np.column_stack([timeline.runs[:, 0] - span[0], timeline.runs])
+    raw = raw.astype(np.float32 if raw.dtype == np.float32 else np.float64, copy=False)
+    depths = np.full((len(raw), size), cleaning.MISSING, np.int32)
+    cleaning.clean(writable(raw), runs, plan.cleaning, depths)
+    chosen = plan.settings.season_of_month[_calendar_months(timeline, span[0], span[2])] >= 0
+    present = chosen & (depths >= 0)
+    sums, gaps = depths.cumsum(axis=1, dtype=np.int64), (~present).cumsum(axis=1)
+    befores = (np.s_[:, lead - count : size - count] for count in plan.steps)
+    totals = (np.where(gaps[:, lead:] == gaps[b], sums[:, lead:] - sums[b], -1) for b in befores)
+    return present[:, lead:], totals
+
+
 def _scan(plan: Plan, span: np.ndarray, origin: int, raw: np.ndarray) -> np.ndarray:
     """(*cells, duration + 12): the keys of the largest totals, and the steps present by month.
 
-    `raw` holds the steps from ``span[0]``, and windows end from ``span[1]`` up to ``span[2]``.
-    Places count from the step number `origin`.
+    `span` is as in `_windows`. Places count from the step number `origin`.
     """
-    timeline, steps, lead = plan.timeline, plan.steps, span[1] - span[0]
-    numbers = np.arange(span[0], span[2])
-    month = (
-        timeline.first_month + np.searchsorted(timeline.month_edges, numbers, "right") - 1
-    ) % 12
-    chosen = plan.settings.season_of_month[month] >= 0
-    turns = np.flatnonzero(np.diff(month[lead:], prepend=-1))
-    places = _PLACES - 1 - (numbers[lead:] - origin)
-    runs = np.column_stack([timeline.runs[:, 0] - span[0], timeline.runs])
+    month, count = _calendar_months(plan.timeline, span[1], span[2]), plan.steps.size
+    turns = np.flatnonzero(np.diff(month, prepend=-1))
+    places = _PLACES - 1 - (np.arange(span[1], span[2]) - origin)
     rows = raw.reshape(math.prod(raw.shape[:-1]), raw.shape[-1])
-    out = np.zeros((len(rows), steps.size + 12), np.int64)
-    size = max(_VALUES_AT_ONCE // numbers.size, 1)
+    out = np.zeros((len(rows), count + 12), np.int64)
+    size = max(_VALUES_AT_ONCE // (span[2] - span[0]), 1)
     for some in (slice(i, i + size) for i in range(0, len(rows), size)):
-        batch = rows[some].astype(np.float32 if raw.dtype == np.float32 else np.float64)
-        depths = np.full((len(batch), numbers.size), cleaning.MISSING, np.int32)
-        cleaning.clean(writable(batch), runs, plan.cleaning, depths)
-        present = chosen & (depths >= 0)
-        sums, gaps = depths.cumsum(axis=1, dtype=np.int64), (~present).cumsum(axis=1)
-        for k, count in enumerate(steps):
-            before = np.s_[:, lead - count : numbers.size - count]
-            keys = (sums[:, lead:] - sums[before]) * _PLACES + places
-            out[some, k] = keys.max(axis=1, where=gaps[:, lead:] == gaps[before], initial=-1)
-        seen = np.add.reduceat(present[:, lead:], turns, axis=1, dtype=np.int64)
-        out[some, steps.size + month[lead:][turns]] = seen
+        present, totals = _windows(plan, span, rows[some])
+        out[some, :count] = np.transpose([(t * _PLACES + places).max(axis=1) for t in totals])
+        out[some, count + month[turns]] = np.add.reduceat(present, turns, axis=1, dtype=np.int64)
     return out.reshape(*raw.shape[:-1], -1)
 
 

@@ -4,12 +4,14 @@ import inspect
 import numbers
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xegpd._counts.plan import Plan
+from xegpd._diagnostics.sliding import Years, dates_of
 from xegpd._durations import DAY, HOUR, all_to_seconds, label, to_timedelta
 from xegpd._errors import DataWarning, FitWarning, InputError, warn
 from xegpd._read import Rain, read_rain
@@ -20,15 +22,22 @@ from xegpd._result.levels import return_level
 from xegpd._result.summary import summary
 from xegpd._run import fit
 from xegpd._settings import check_periods, settings_from
-from xegpd._validation.gev import LEAST_YEARS, gev_levels
+from xegpd._validation.gev import LEAST_YEARS, gev_levels, regional_levels
+from xegpd._validation.peaks import PEAK_RIVALS, peak_levels
 from xegpd._validation.scores import Scores, ratio_and_error
-from xegpd._validation.years import Years
+from xegpd._validation.training import only
 
 _MOST_READ_AT_ONCE = 256 << 20
+_PERIODS, _LONGEST_COMMON = (2, 5, 10, 20, 50, 100), 20
+_SHAPES = {"gev": None, "gumbel": 0, "gev_fixed_shape": 0.1}
 _RATIO = "pinball loss over that of a GEV for each duration"
 _LONG_NAMES = {
     "exceedance": "share of test years whose maximum is above the level",
     "gev_exceedance": "share of test years whose maximum is above the GEV's level",
+    "pot_exceedance": "share of test years whose maximum is above the level of the peaks",
+    "loss_ratio_by_rival": "pinball loss over that of each rival",
+    "loss_ratio_by_rival_error": "standard error of the pinball loss over that of each rival",
+    "loss_ratio_to_best_rival": "pinball loss over that of the best rival",
     "n_years": "number of years with few enough gaps to be used",
     "n_folds": "number of folds in which the cell was scored",
     "n_cells": "number of cells scored in at least one fold",
@@ -78,17 +87,21 @@ def cross_validate(
     rain: xr.Dataset | xr.DataArray,
     durations: Any = None,
     *,
-    return_periods: float | Iterable[float] = (2, 5, 10, 20),
+    return_periods: float | Iterable[float] | None = None,
     scored_durations: Any = None,
     train_years: int = 8,
     **fit_options: Any,
 ) -> xr.Dataset:
-    """Score a set-up against a GEV for each duration, on years that neither was fitted to.
+    """Score a set-up against the usual methods, on years that none was fitted to.
 
-    The calendar years are dealt in turn into folds. Each fold trains both methods, and their
+    The calendar years are dealt in turn into folds. Each fold trains every method, and their
     levels are scored by pinball loss against the sliding annual maxima of all the other years. A
-    year counts at a cell if more than 90% of its covered months' steps are present. The GEV is
-    fitted by L-moments, to each cell alone.
+    year counts at a cell if more than 90% of its covered months' steps are present.
+
+    The rivals are fitted to each cell and duration alone: ``"gev"``, ``"gumbel"`` and
+    ``"gev_fixed_shape"`` (xi = 0.1) by L-moments, ``"pot"`` (peaks over threshold) and ``"smev"``
+    (a Weibull tail of all storms). With ``pool``, an index-flood ``"regional_gev"`` of all cells
+    joins them. Where a rival has too few storms, the GEV's levels stand in.
 
     Parameters
     ----------
@@ -96,7 +109,8 @@ def cross_validate(
         As for `fit`. At least 6 years are needed, and 16 or more give a useful score.
     return_periods
         The levels to score, in years. Whatever the definition, they are scored as quantiles of
-        the annual maximum.
+        the annual maximum. By default 2 to 100 years, of which ``loss_ratio`` and its parts by
+        duration and cell take those up to 20; if given, they take all.
     scored_durations
         By default `durations`. Without those: the step, 1 h (or 3 h for hourly data), 6 h, 24 h
         and 72 h; for daily data 1, 2, 3, 5 and 10 days.
@@ -110,19 +124,22 @@ def cross_validate(
     xarray.Dataset
         ``loss_ratio``, which is below 1 where the set-up beats the GEV, ``loss_ratio_by_duration``
         and ``loss_ratio_by_cell``, each with a standard ``_error`` from leaving out one test year
-        at a time at all cells together. ``exceedance`` and ``gev_exceedance`` are the shares of
-        test years above each level, ideally one over its period. A cell for which either method
-        has no fit in a fold is left out of both there: see ``n_folds`` and ``n_left_out``.
+        at a time at all cells together. ``loss_ratio_by_rival`` and
+        ``loss_ratio_to_best_rival`` are along ``period_range``: up to 20 years, and beyond.
+        ``exceedance``, ``gev_exceedance`` and ``pot_exceedance`` are the shares of test years above
+        each level, ideally one over its period. A cell for which the set-up or the GEV has no fit
+        in a fold is left out of all scores there: see ``n_folds`` and ``n_left_out``.
 
     Examples
     --------
     >>> import xegpd
     >>> score = xegpd.cross_validate(xegpd.simulate(24, seed=0), preset="design")
-    >>> score.attrs["folds"], score.exceedance.sizes
-    (3, Frozen({'duration': 5, 'return_period': 4}))
+    >>> score.attrs["folds"], score.period_range.values.tolist()
+    (3, ['2-20', '50-100'])
     """
     _check(train_years, fit_options)
-    periods = np.unique(check_periods(return_periods, "annual_max"))
+    given = return_periods is not None
+    periods = np.unique(check_periods(return_periods if given else _PERIODS, "annual_max"))
     options = fit_options | {"durations": durations, "interval": None, "keep_replicates": False}
     reading = {name: fit_options.get(name) for name in ("var", "dim", "units", "accumulated")}
     record = read_rain(rain, **reading)
@@ -132,11 +149,14 @@ def cross_validate(
     seconds = _scored_durations(plan, scored_durations)
     if record.guard is not None:
         record.guard.compute()
-    values, years = record.values, Years(plan)
+    scored = replace(plan.settings, durations=tuple(seconds.tolist()))
+    values, years = record.values, Years(replace(plan, settings=scored))
     if values.chunks is None:
         values = values.compute() if values.nbytes <= _MOST_READ_AT_ONCE else values.chunk("auto")
 
-    scores = Scores(years.maxima(values, seconds), periods)
+    rivals = [*_SHAPES, *PEAK_RIVALS, *["regional_gev"] * plan.settings.pooled]
+    maxima = _maxima(years, replace(record, values=values, guard=None))
+    scores = Scores(maxima, periods, 1 + len(rivals), given | (periods <= _LONGEST_COMMON))
     counts = scores.usable.sum(axis=1)
     if counts.max() < 2 * LEAST_YEARS:
         raise InputError(
@@ -144,18 +164,22 @@ def cross_validate(
             f"cross-validation needs {2 * LEAST_YEARS}. If a gauge is shut in winter, pass months=."
         )
     folds = max(2, int(np.median(counts[counts >= LEAST_YEARS])) // int(train_years))
-    time, cells = values.dims[-1], values.dims[:-1]
+    time = values.dims[-1]
     options |= {"var": None, "dim": time, "units": reading["units"] or units_of(record.values)}
     options["durations"] = to_timedelta(plan.settings.durations)
     unfitted = np.zeros(counts.size, bool)
-    for fold in range(folds):
-        trained = scores.usable & (years.labels % folds == fold)
-        train = xr.DataArray(years.only(values, trained), record.coords, name=record.name)
-        fitted = _trained(train.assign_coords({time: years.stamps}), options)
-        ours = return_level(fitted, periods, to_timedelta(seconds)).transpose(*cells, ...).values
-        gev = gev_levels(np.where(trained[:, None], scores.maxima, np.nan), periods)
-        ours = ours.reshape(gev.shape)
-        scores.add(np.stack([ours, gev]), trained)
+    dealt = np.array([scores.usable & (years.labels % folds == fold) for fold in range(folds)])
+    stamps, sizes = dates_of(plan.timeline, years.numbers), dict(values[..., 0].sizes)
+    for trained, peaks in zip(dealt, peak_levels(values, years, dealt, periods), strict=True):
+        train = xr.DataArray(only(values, years, trained), record.coords, name=record.name)
+        fitted = _trained(train.assign_coords({time: stamps}), options)
+        found = return_level(fitted, periods, to_timedelta(seconds)).variable
+        # Members of one climate share their levels.
+        ours = found.set_dims(sizes | dict(found.sizes)).values.reshape(peaks.shape[1:])
+        seen = np.where(trained[:, None], maxima, np.nan)
+        gev, *others = (gev_levels(seen, periods, xi=xi) for xi in _SHAPES.values())
+        others += [*peaks, regional_levels(seen, periods)] if plan.settings.pooled else [*peaks]
+        scores.add(np.stack([ours, gev, *np.where(np.isnan(others), gev, others)]), trained)
         unfitted |= np.isfinite(gev).all(axis=(1, 2)) & np.isnan(ours).any(axis=(1, 2))
     if not scores.tested:
         raise InputError(
@@ -165,19 +189,33 @@ def cross_validate(
     if unfitted.any():
         warn(
             f"{unfitted.sum():,} of {counts.size:,} cells had a GEV but no fit in some fold, and "
-            "were left out of both scores there. See n_folds.",
+            "were left out of all scores there. See n_folds.",
             DataWarning,
         )
     attrs = fitted.attrs | {"title": "Cross-validation of rainfall return levels", "folds": folds}
     del attrs["xegpd_format"]
+    ranges = [
+        some for some in (periods <= _LONGEST_COMMON, periods > _LONGEST_COMMON) if some.any()
+    ]
+    names = ["-".join(f"{t:g}" for t in np.unique(periods[some][[0, -1]])) for some in ranges]
     axes = {
         "duration": duration_axis("duration", seconds),
         "return_period": period_axis("return_period", periods),
+        "rival": ("rival", np.array(rivals, object), {"long_name": "method scored against"}),
+        "period_range": ("period_range", np.array(names, object), {"long_name": "years"}),
     }
-    return xr.Dataset(_labelled(scores, record), record.coords, attrs).assign_coords(axes)
+    variables = _labelled(scores, record, np.array(ranges), 1 + rivals.index("pot"))
+    return xr.Dataset(variables, record.coords, attrs).assign_coords(axes)
 
 
-def _labelled(scores: Scores, record: Rain) -> dict[str, xr.Variable]:
+def _maxima(years: Years, record: Rain) -> np.ndarray:
+    """(cell, duration, year) in mm; NaN for a year with too many gaps to count."""
+    depth, _, seen = years.scan(record)
+    kept = np.asarray(np.where(years.usable(seen, depth)[..., None], depth, np.nan))
+    return kept.reshape(-1, *kept.shape[-2:]).swapaxes(1, 2)
+
+
+def _labelled(scores: Scores, record: Rain, ranges: np.ndarray, pot: int) -> dict[str, xr.Variable]:
     def variable(dims: Any, values: Any, words: str) -> xr.Variable:
         attrs = {"long_name": words, "units": "1"}
         if dims is not None:
@@ -196,9 +234,16 @@ def _labelled(scores: Scores, record: Rain) -> dict[str, xr.Variable]:
         out[name] = variable(dims, ratio, _RATIO)
         out[f"{name}_error"] = variable(dims, error, f"standard error of the {_RATIO}")
     shares, both = scores.above / scores.tested, ("duration", "return_period")
+    # (method, range, year)
+    ours, *theirs = ranges @ scores.by_period
+    ratio, error = ratio_and_error(np.stack(np.broadcast_arrays(ours, theirs)))
     for name, where, values in (
+        ("loss_ratio_by_rival", ("rival", "period_range"), ratio),
+        ("loss_ratio_by_rival_error", ("rival", "period_range"), error),
+        ("loss_ratio_to_best_rival", "period_range", ratio.max(axis=0)),
         ("exceedance", both, shares[0]),
         ("gev_exceedance", both, shares[1]),
+        ("pot_exceedance", both, shares[pot]),
         ("n_years", None, scores.usable.sum(axis=1, dtype="int32")),
         ("n_folds", None, scores.folds),
         ("n_cells", (), np.sum(scores.folds > 0, dtype="int32")),
