@@ -1,11 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
 import xegpd
-from xegpd._products.storm import block_ranks
+from xegpd._products.storm import _chicago, block_ranks
 
 HOUR = np.timedelta64(1, "h")
 
@@ -97,10 +98,61 @@ def test_storms_at_interpolated_sites(interpolated):
         ((None, "6h", "1h"), {}, "needs a return period"),
         ((10, "6h", "1h"), {"peak": 50}, "share of the duration"),
         ((10, "6h", "1h"), {"peak": np.nan}, "share of the duration"),
-        ((10, "6h", "1h"), {"method": "chicago"}, "not one of"),
+        ((10, "6h", "1h"), {"method": "huff"}, "not one of"),
+        ((10, "2h", "10min"), {"method": "chicago"}, "steps of 10 min"),
+        ((10, "6h", "1h"), {"pattern": [0, 1], "peak": 0.3}, "whole shape"),
+        ((10, "6h", "1h"), {"pattern": [0.2, 0.5, 0.3]}, "cumsum"),
+        ((10, "6h", "1h"), {"pattern": [10, 20, 30, 40]}, "ends at 40"),
+        ((10, "6h", "1h"), {"pattern": [0, np.nan, 1]}, "not numbers"),
+        ((10, "6h", "1h"), {"pattern": []}, "empty"),
+        ((10, "6h", "1h"), {"pattern": [0]}, "ends at 0"),
+        ((10, "6h", "1h"), {"pattern": "huff"}, "not a mass curve"),
+        ((10, "6h", "1h"), {"pattern": [(0, 0), (2, 0.5), (1, 1)]}, "must rise"),
         ((10, "6h", "1h"), {"method": "euler2", "peak": 0.5}, "fixed shape"),
     ],
 )
 def test_refusals(one, arguments, options, message):
     with pytest.raises(xegpd.InputError, match=message):
         one.egpd.design_storm(*arguments, **options)
+
+
+@pytest.mark.parametrize(("count", "r"), [(25, 3 / 8), (13, 0.5), (7, 0), (7, 1), (1, 0.5)])
+def test_chicago_against_the_intensities_of_keifer_and_chu(count, r):
+    a, b, c = 40, 1.5, 0.8
+
+    def intensity(t):
+        with np.errstate(divide="ignore"):
+            d = np.where(t < r * count, (r * count - t) / r, (t - r * count) / (1 - r))
+        return a * ((1 - c) * d + b) / (d + b) ** (1 + c)
+
+    expected = intensity((np.arange(2000 * count) + 0.5) / 2000).reshape(count, -1).mean(axis=1)
+    found = _chicago(lambda d: a * d / (d + b) ** c, count, r)
+    np.testing.assert_allclose(found, expected, rtol=1e-5)
+
+
+@given(st.integers(1, 24), st.floats(0, 1))
+def test_a_chicago_storm_holds_the_levels_of_its_step_and_its_duration(one, count, peak):
+    storm = one.egpd.design_storm(20, count * HOUR, "1h", method="chicago", peak=peak).values
+    first, last = one.egpd.return_level(20, [HOUR, count * HOUR]).values[:, 0]
+    assert (storm.max(), storm.sum()) == pytest.approx((first, last))
+    assert storm.argmax() - 1e-6 <= peak * count <= storm.argmax() + 1 + 1e-6
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        [0, 0.1, 0.7, 1],
+        [10, 70, 100],
+        [(0, 0), (8, 0.1), (16, 0.7), (24, 1)],
+        ([1, 2, 2.5, 3], [0.1, 0.7, 0.85, 1]),
+        {0: 0, 2: 0.1, 4: 0.7, 6: 1},
+        pd.Series([0.1, 0.7, 1], pd.to_timedelta([1, 2, 3], "h")),
+        pd.DataFrame({"hour": [0, 1, 2, 3], "percent": [0, 10, 70, 100]}),
+        xr.DataArray([0.1, 0.7, 1]),
+    ],
+)
+def test_a_mass_curve_in_any_form(fit, pattern):
+    storm = fit.egpd.design_storm(20, "3h", "30min", pattern=pattern)
+    total = fit.egpd.return_level(20, "3h").values[0]
+    np.testing.assert_allclose(storm, np.c_[[0.05, 0.05, 0.3, 0.3, 0.15, 0.15]] * total)
+    assert storm.attrs["method"] == "pattern"

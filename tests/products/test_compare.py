@@ -1,0 +1,62 @@
+import itertools
+
+import dask
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import optimize, special, stats
+
+import xegpd
+
+
+@pytest.fixture(scope="module")
+def both(fit, rain):
+    return fit.egpd.compare(rain)
+
+
+def test_against_l_moments_from_their_definition(fit, rain, both):
+    totals = rain.pr[1].astype(float).rolling(time=6).sum()
+    x = np.sort(totals.groupby("time.year").max().values)
+    l2 = np.mean([b - a for a, b in itertools.combinations(x, 2)]) / 2
+    l3 = np.mean([c - 2 * b + a for a, b, c in itertools.combinations(x, 3)]) / 3
+    k = optimize.brentq(lambda k: 2 * (1 - 3**-k) / (1 - 2**-k) - 3 - l3 / l2, -0.9, 2)
+    scale = l2 * k / (1 - 2**-k) / special.gamma(1 + k)
+    gev = stats.genextreme(k, x.mean() - scale * (1 - special.gamma(1 + k)) / k, scale)
+    gumbel = stats.gumbel_r(x.mean() - np.euler_gamma * l2 / np.log(2), l2 / np.log(2))
+    found, chance = both.return_level.isel(station=1).sel(duration="6h"), 1 / fit.return_period
+    np.testing.assert_allclose(found.sel({"method": "gev"}), gev.isf(chance), rtol=3e-3)
+    np.testing.assert_allclose(found.sel({"method": "gumbel"}), gumbel.isf(chance), rtol=1e-5)
+    np.testing.assert_allclose(both.return_level.sel({"method": "egpd"}), fit.return_level)
+    assert both.n_years.values.tolist() == [12, 12, 0]
+
+
+def test_cells_and_durations_are_matched_by_label(one, rain, both):
+    found = one.egpd.compare(rain.isel(station=[2, 1, 0]), [100, 2], ["24h", "1h"])
+    expected = both.isel(station=1).sel(duration=found.duration, return_period=[100, 2])
+    xr.testing.assert_allclose(found, expected)
+
+
+def test_lazy_input_stays_lazy(fit, rain, both, reopened):
+    stored = reopened(fit)
+    with dask.config.set(scheduler=lambda *args, **options: pytest.fail("computed")):
+        lazy = stored.egpd.compare(rain.chunk(time=40_000, station=2))
+    np.testing.assert_allclose(reopened(lazy, "both").return_level, both.return_level)
+
+
+def test_all_three_share_the_correction_for_the_step(rain, both):
+    gauge = rain.isel(station=1)
+    fit = gauge.egpd.fit(["1h", "24h"], preset="design", correct_step=True)
+    ratio = fit.egpd.compare(gauge).return_level / both.return_level.isel(station=1)
+    np.testing.assert_allclose(ratio.sel({"method": "gev", "return_period": 10}), fit.step_factor)
+
+
+def test_years_with_gaps_are_left_out(one, rain):
+    gappy = rain.where((rain.time.dt.year < 2005) | (rain.time.dt.day > 5))
+    with pytest.warns(xegpd.DataWarning, match="fewer than 5 years"):
+        found = one.egpd.compare(gappy, units="mm")
+    assert found.n_years == 4
+    assert found.return_level.notnull().all(["duration", "return_period"]).values.tolist() == [
+        1,
+        0,
+        0,
+    ]
