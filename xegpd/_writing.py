@@ -1,21 +1,192 @@
-"""Writing safely: a file appears under its name whole, or not at all."""
+"""Writing safely: a result appears under its name whole, or not at all."""
 
 import contextlib
 import os
+import shutil
+import sys
 import tempfile
-from collections.abc import Iterator
+import uuid
+import warnings
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
+from typing import Self
+
+import filelock
+import xarray as xr
 
 from xegpd._errors import InputError
+
+NETCDF, ZARR, TIFF = (".nc", ".nc4"), (".zarr",), (".tif", ".tiff")
+ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in ZARR_MARKS)
+
+
+class Output:
+    """A name to write to. Entering checks it and locks it; `commit` moves `draft` into place.
+
+    The draft has the final name in a hidden folder beside it, so the move is one rename. Each
+    writer has a folder to itself, so two never mix their work, even where there are no locks.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        suffixes: Collection[str] = (),
+        overwrite: bool = True,
+        inputs: Iterable[Path] = (),
+    ) -> None:
+        self.shown, self.suffix = os.fspath(path), Path(path).suffix.lower()
+        if suffixes and self.suffix not in suffixes:
+            raise InputError(f"The name of the output {path} must end in {' or '.join(suffixes)}.")
+        # A link is followed, so that two names of one file share a lock.
+        self.path = Path(os.path.realpath(Path(path).expanduser()))
+        self._overwrite, self._inputs = overwrite, list(inputs)
+        # A name has at most 255 bytes.
+        hidden = "." + os.fsencode(self.path.name)[-240:].decode(errors="ignore")
+        self._drafts = self.path.parent / f"{hidden}.draft"
+        self._lock_file = self.path.parent / f"{hidden}.lock"
+        self._old = self._drafts / "old"
+        self.draft = self._drafts / uuid.uuid4().hex[:8] / Path(path).name
+        self._locks = True
+
+    def __enter__(self) -> Self:
+        if not self.path.parent.is_dir():
+            raise InputError(
+                f"The folder {Path(self.shown).parent} does not exist. Create it first."
+            )
+        self._refuse_inputs()
+        with contextlib.ExitStack() as stack:
+            try:
+                stack.enter_context(self._locked())
+                self._clear()
+                self._refuse_existing()
+                self.draft.parent.mkdir(parents=True)
+            except OSError as error:
+                raise InputError(f"{self.shown} cannot be written: {error.strerror}.") from None
+            stack.callback(self._clear)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self._stack.close()
+        if isinstance(error, InputError) and str(self.draft) in str(error):
+            raise InputError(str(error).replace(str(self.draft), self.shown)) from error
+
+    def store(self, result: xr.Dataset) -> None:
+        """Write the draft in the format that its name asks for."""
+        if self.suffix in ZARR:
+            from zarr.storage import LocalStore  # slow to import
+
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Consolidated metadata")
+                # Given as text, a path with "::" in it would be taken for a chain of URLs.
+                result.to_zarr(LocalStore(self.draft), mode="w-")  # type: ignore[call-overload]
+        elif self.suffix in NETCDF and self._locks:
+            result.to_netcdf(self.draft, engine="netcdf4")
+        elif self.suffix in NETCDF:
+            # HDF5 creates no file that it cannot lock.
+            with tempfile.TemporaryDirectory() as folder:
+                result.to_netcdf(Path(folder, "draft.nc"), engine="netcdf4")
+                shutil.copyfile(Path(folder, "draft.nc"), self.draft)
+        elif self.suffix in TIFF:
+            result.egpd.to_geotiff(self.draft)
+        else:
+            result.egpd.to_csv(self.draft)
+
+    def commit(self) -> None:
+        self._refuse_existing()
+        if self.path.is_dir():
+            self.path.rename(self._old)
+        self.draft.replace(self.path)
+        if self.suffix in TIFF:
+            # GDAL keeps some CRSs beside the raster, and would believe an old raster's.
+            new, beside = (Path(f"{path}.aux.xml") for path in (self.draft, self.path))
+            new.replace(beside) if new.exists() else beside.unlink(missing_ok=True)
+
+    @contextlib.contextmanager
+    def _locked(self) -> Iterator[None]:
+        """The system frees the lock when its process dies, so it is never stale."""
+        self._locks = _has_locks(self.path.parent)
+        if not self._locks:
+            yield
+            return
+        lock = filelock.FileLock(self._lock_file, blocking=False)
+        try:
+            lock.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"Another run is writing {self.shown}. Wait for it, or choose another output."
+            ) from None
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):
+                self._lock_file.unlink()
+            lock.release()
+
+    def _clear(self) -> None:
+        # Replacing a store takes two renames, and a run may have been killed between them.
+        if self._old.exists() and not self.path.exists():
+            self._old.rename(self.path)
+        # Without a lock, another's draft may be that of a run which is alive.
+        for folder in [self._drafts] if self._locks else [self._old, self.draft.parent]:
+            shutil.rmtree(folder, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            self._drafts.rmdir()
+
+    def _refuse_inputs(self) -> None:
+        for source in (path.expanduser().resolve() for path in self._inputs):
+            if not source.exists():
+                continue
+            if self.path.exists() and self.path.samefile(source):
+                raise InputError(f"{self.shown} is also an input. Choose another output.")
+            if source.is_relative_to(self.path) or self.path.is_relative_to(source):
+                raise InputError(
+                    f"The output {self.shown} and the input {source} lie one within the other. "
+                    "Choose another output."
+                )
+
+    def _refuse_existing(self) -> None:
+        if self.path.is_dir():
+            self._refuse(self.suffix in ZARR and (is_zarr(self.path) or _is_empty(self.path)))
+        elif self.path.exists():
+            self._refuse(self.suffix not in ZARR and self.path.is_file())
+
+    def _refuse(self, replaceable: bool) -> None:
+        if not replaceable:
+            kind = "Zarr store" if self.suffix in ZARR else "file"
+            raise InputError(
+                f"{self.shown} exists and is not a {kind}, so it is never replaced. "
+                "Choose another output."
+            )
+        if not self._overwrite:
+            raise InputError(f"{self.shown} exists. Pass overwrite=True to replace it.")
 
 
 @contextlib.contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A draft to write to, which takes the place of `path` only if no error occurs."""
-    final = Path(os.path.realpath(Path(path).expanduser()))
-    if not final.parent.is_dir():
-        raise InputError(f"The folder {Path(path).parent} does not exist. Create it first.")
-    with tempfile.TemporaryDirectory(dir=final.parent, prefix=".xegpd-draft-") as folder:
-        draft = Path(folder) / final.name
-        yield draft
-        draft.replace(final)
+    with Output(path) as output:
+        yield output.draft
+        output.commit()
+
+
+def _has_locks(folder: Path) -> bool:
+    """Some network file systems refuse every lock, each with an error number of its choice."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder) as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
+
+
+def _is_empty(path: Path) -> bool:
+    return not any(path.iterdir())

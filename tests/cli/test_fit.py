@@ -12,8 +12,10 @@ import xarray as xr
 
 import xegpd
 from tests.cli.results import DURATIONS, FIT, assert_fit_of, listing, load
+from xegpd._cli.covariates import covariate_file, read_covariate
 from xegpd._cli.fit import fit as command
 from xegpd._cli.messages import as_flags
+from xegpd._cli.observed import observed
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -188,3 +190,53 @@ def test_brest(shell, shared):
     )
     fit = load("b.nc")
     np.testing.assert_allclose([fit.kappa.item(), fit.xi.item()], [0.235, 0.173], atol=2e-3)
+
+
+@pytest.mark.parametrize("calendar", ["standard", "360_day"])
+def test_a_period(shell, gauge, calendar):
+    gauge = gauge.convert_calendar(calendar, align_on="date")
+    gauge.to_netcdf("model.nc")
+    shell.ok(FIT, "model.nc -o idf.nc --time 2001-10:2002")
+    assert_fit_of("idf.nc", gauge.sel(time=slice("2001-10", "2002")))
+    shell.ok(FIT, "model.nc -o idf.zarr --time 2002-02-15:")
+    assert_fit_of("idf.zarr", gauge.sel(time=slice("2002-02-15", None)))
+    assert "from 2001 to 2003" in shell.refuses(FIT, "model.nc -o none.nc --time 1971:2000")
+
+
+def test_a_table_says_how_it_was_read_and_is_read_so_again(shell, gauge):
+    frame = pd.DataFrame({"when": gauge.time, "rain": gauge.pr.astype(float).round(1) / 10})
+    frame.to_csv("gauge.csv", index=False)
+    err = shell.ok(FIT, "gauge.csv -o idf.nc --units cm --time when --time 2002:2003").err
+    assert "'rain'" in err
+    assert "in cm" in err
+    rain = observed(load("idf.nc"), ["gauge.csv"])["rain"]
+    np.testing.assert_allclose(rain.pr.squeeze(), gauge.pr.sel(time=slice("2002", None)), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,warming\n2001,0.5\n2002,1.25\n",
+        "# comment\n2002,1.25\n2001,0.5\n",
+        "Jahr;K\n2001;0,5\n2002;1,25\n",
+    ],
+)
+def test_a_covariate_in_a_table(tmp_path, text):
+    (tmp_path / "warming.csv").write_text(text)
+    found = read_covariate(*covariate_file(str(tmp_path / "warming.csv")))
+    assert found.to_series().to_dict() == {2001: 0.5, 2002: 1.25}
+    assert found.dims == ("year",)
+
+
+@pytest.mark.parametrize("text", ["", "0.5\n1.2\n", "a,b\n0.5,2001\n", "2001,1\n2001,2\n"])
+def test_a_covariate_needs_its_years(tmp_path, text):
+    (tmp_path / "warming.csv").write_text(text)
+    with pytest.raises(xegpd.InputError, match="a row for each year"):
+        read_covariate(tmp_path / "warming.csv", None)
+
+
+def test_a_covariate_in_netcdf(shell):
+    xr.Dataset({"a": ("year", [1, 2]), "b": ("year", [3, 4])}, {"year": [1, 2]}).to_netcdf("c.nc")
+    assert read_covariate(*covariate_file("c.nc:b")).values.tolist() == [3, 4]
+    with pytest.raises(xegpd.InputError, match=r"--covariate c\.nc:a"):
+        read_covariate(*covariate_file("c.nc"))

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from tests.cli.results import FIT, listing, load
-from xegpd._cli.outputs import ZARR, Output
+from xegpd._writing import ZARR, Output
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -73,3 +73,23 @@ def test_a_store_that_was_moved_aside_by_a_killed_run_comes_back(shell, gauge):
     assert "exists" in shell.refuses(FIT, "rain.nc -o idf.zarr")
     assert load("idf.zarr").status == 0
     assert listing() == ["idf.zarr", "rain.nc"]
+
+
+@pytest.mark.parametrize("refusal", ["ENOLCK", "ENOSYS", "EOPNOTSUPP"])
+def test_a_folder_without_locks(shell, gauge, monkeypatch, refusal):
+    def flock(*_):
+        raise OSError(getattr(errno, refusal), "no locks")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    with Output("idf.nc") as other:
+        other.draft.write_text("another writer's")
+        shell.ok(FIT, "rain.nc -o idf.nc")
+        assert other.draft.read_text() == "another writer's"
+    assert load("idf.nc").status == 0
+    assert listing() == ["idf.nc", "rain.nc"]
+
+
+@pytest.mark.parametrize("name", ["a::b.nc", "a::b.csv", "simplecache::b.zarr", "é" * 120 + ".nc"])
+def test_odd_names(shell, gauge, name):
+    shell.ok(FIT, "rain.nc -o", name)
+    assert listing() == sorted([name, "rain.nc"])

@@ -1,27 +1,20 @@
 """Regions, resuming, and workers."""
 
-import math
 import os
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import dask
 import numpy as np
 import psutil
 import pytest
 import xarray as xr
-from hypothesis import given
-from hypothesis import strategies as st
 
 from tests.cli.results import FIT, assert_fit_of, listing, load
-from xegpd import PerformanceWarning
-from xegpd._cli import regions
-from xegpd._cli.archive import Archive
-from xegpd._cli.checkpoint import Checkpoint
-from xegpd._cli.run import Run
-from xegpd._cli.workers import Workers, hire
-from xegpd._run.memory import bytes_needed
+from xegpd._cli.workers import hire
+from xegpd._run.checkpoint import Checkpoint
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -136,46 +129,9 @@ def test_a_running_cluster(shell, grid):
 
 def test_a_local_cluster_listens_on_loopback_only():
     pytest.importorskip("distributed")
-    with hire(1, int(2e9), processes=True) as workers:
+    with hire(1, int(2e9), processes=True):
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
         listening = [c.laddr for p in family for c in p.net_connections() if c.status == "LISTEN"]
         assert {address.ip for address in listening} == {"127.0.0.1"}
         assert 8787 not in {address.port for address in listening}
-        assert workers.compute(xr.DataArray([1, 2]).chunk().sum(), lambda share: None) == 3
-
-
-def _run_on(shape, stored, memory):
-    """A run on an archive that is never read."""
-    import dask.array
-
-    time = xr.date_range("1980-01-01", periods=shape[0], freq="h")
-    values = dask.array.zeros(shape, dtype="float32", chunks=-1)
-    ds = xr.Dataset({"pr": (("time", "y", "x"), values, {"units": "mm"})}, {"time": time})
-    ds.pr.encoding["preferred_chunks"] = dict(zip(ds.pr.dims, stored, strict=True))
-    return Run(Archive.of(ds, Path(), None, None), {}, Workers(2, memory)).cutter
-
-
-def test_an_archive_chunked_as_the_whole_map_has_several_regions():
-    assert 2 < len(regions.boxes(_run_on((87600, 100, 100), (730, 100, 100), 2e9).edges())) < 10
-
-
-@pytest.mark.parametrize("memory", [2e8, 2e9])
-def test_a_global_archive_with_chunks_of_one_step_fits_in_memory(memory):
-    cutter = _run_on((350_000, 721, 1440), (1, 721, 1440), memory)
-    box = regions.boxes(cutter.edges())[0]
-    chunks = cutter.chunks(box, box, [700] * 500)
-    assert bytes_needed(cutter.plan, chunks, 4) < memory
-    assert min(chunks[-1][:-1]) > 24
-
-
-def test_stored_chunks_that_cannot_keep_to_the_limit_are_pointed_out():
-    with pytest.warns(PerformanceWarning, match="chunks of 292 MB"):
-        _run_on((7300, 100, 100), (7300, 100, 100), 2e8)
-
-
-@given(st.lists(st.tuples(st.integers(1, 60), st.integers(1, 60)), max_size=3), st.integers(1, 999))
-def test_blocks_keep_to_their_size(axes, cells):
-    shape, stored = [size for size, _ in axes], [unit for _, unit in axes]
-    block = regions.block_shape(shape, stored, cells)
-    assert min(cells, math.prod(shape)) / 4 <= math.prod(block) <= cells
-    assert all(1 <= size <= most for size, most in zip(block, shape, strict=True))
+        assert dask.delayed(os.getpid)().compute() != os.getpid()

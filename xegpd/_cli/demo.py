@@ -6,16 +6,13 @@ from typing import Annotated
 
 import typer
 
-from xegpd._cli.archive import Archive
 from xegpd._cli.display import level_table, show_summary
 from xegpd._cli.messages import note, say
 from xegpd._cli.options import Overwrite
-from xegpd._cli.outputs import Output
 from xegpd._cli.pictures import save, without_windows
-from xegpd._cli.run import Run
-from xegpd._cli.workers import hire
 from xegpd._errors import InputError
 from xegpd._simulate import simulate
+from xegpd._writing import Output
 
 _YEARS, _GRID = 20, (4, 5)
 _DURATIONS = ["1h", "3h", "6h", "12h", "24h", "72h"]
@@ -41,9 +38,7 @@ def demo(
             f"This rain is simulated, not observed: {_YEARS} years of hourly values on a "
             f"{_GRID[0]} x {_GRID[1]} grid."
         )
-        rain = Archive.of(simulate(_YEARS, grid=_GRID, seed=0), output, None, None)
-        options = {"durations": _DURATIONS, "preset": "design"}
-        fit = Run(rain, options, stack.enter_context(hire())).result(None, str, None)
+        fit = simulate(_YEARS, grid=_GRID, seed=0).egpd.fit(_DURATIONS, preset="design")
         fit.attrs["title"] += " of simulated rain"
         show_summary(fit)
         cell = fit.isel(lat=_GRID[0] // 2, lon=_GRID[1] // 2)

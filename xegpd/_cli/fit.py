@@ -8,32 +8,36 @@ from typing import Annotated, Any
 import typer
 import xarray as xr
 
-from xegpd._cli import inputs as files
-from xegpd._cli.checkpoint import Checkpoint
+from xegpd._cli.covariates import covariate_file, read_covariate
 from xegpd._cli.display import show_summary
 from xegpd._cli.messages import FIT_KEYWORDS, TABLE_KEYWORDS, note, say
+from xegpd._cli.observed import PERIOD, within
 from xegpd._cli.options import Number, Overwrite, Text, Texts, Whole, option
-from xegpd._cli.outputs import NETCDF, ZARR, Output
 from xegpd._cli.parsing import keywords, parse
-from xegpd._cli.rain import read_inputs
-from xegpd._cli.run import Run
 from xegpd._cli.stored import refuse_empty
 from xegpd._cli.workers import hire
 from xegpd._errors import FitWarning, InputError
-from xegpd._read.tables import is_table
+from xegpd._read.opening import open_rain
+from xegpd._read.sources import existing, find, fingerprint
+from xegpd._run.checkpoint import Checkpoint
+from xegpd._run.store import fitted
+from xegpd._run.uploading import output_at
+from xegpd._writing import NETCDF, ZARR
 
 _rain, _model, _bounds, _table, _scale = (
     partial(option, rich_help_panel=panel)
     for panel in ("Rain", "Model", "Intervals", "Tables", "Large runs")
 )
+_STAFF = ("workers", "memory_limit", "scheduler", "processes", "dashboard")
 
 
 # fmt: off
 def fit(
     inputs: Annotated[list[str], typer.Argument(
-        metavar="INPUT...", help="NetCDF files, Zarr stores or tables; patterns are expanded.")],
-    output: Annotated[Path, typer.Option(
-        "--output", "-o", help="The fit, as .nc or .zarr; or only its IDF table, as .csv.")],
+        metavar="INPUT...", help="Files, stores, tables or URLs; patterns are expanded.")],
+    output: Annotated[str, option(
+        "PATH", "The fit (.nc, .zarr) or only its IDF table (.csv); may be a URL.",
+        "--output", "-o")],
     overwrite: Overwrite = False,
     var: Annotated[Texts, _rain(
         "NAME", "The rain variable or column. Repeat it for the stations of a wide table.")] = None,
@@ -41,7 +45,15 @@ def fit(
     units: Annotated[Text, _rain(
         "TEXT", "Such as mm or mm/h, where the file has none or is wrong.")] = None,
     accumulated: Annotated[Text, _rain(
-        "daily|total", "For running totals: daily (ERA5-Land) or total (WRF).")] = None,
+        "TEXT", "When running totals restart: daily (ERA5-Land), 6h, '12h from 06:00', or "
+        "total for never (WRF).")] = None,
+    time: Annotated[Texts, _rain(
+        "1971:2000", "The period to fit, also as 1971-10:2000-09. Any other text names a table's "
+        "column of stamps: repeat it for date and time.")] = None,
+    mask: Annotated[Text, _rain(
+        "FILE.csv", "Periods to treat as missing, as xegpd check lists them.")] = None,
+    storage_options: Annotated[Texts, _rain(
+        "KEY=VALUE", "For URLs, such as anon=true or endpoint_url=...")] = None,
     preset: Annotated[Text, _model(
         "paper|design", "paper (default) describes all rain; design is for rare levels.")] = None,
     durations: Annotated[Texts, _model(
@@ -64,6 +76,12 @@ def fit(
         None, "Raise levels to those of true sliding totals.", "--correct-step")] = False,
     pool: Annotated[Texts, _model(
         "TEXT", "Borrow strength: a dimension, a coordinate of regions, or lat=3,lon=3.")] = None,
+    radius: Annotated[Text, _model("50km", "Pool each cell with those within reach.")] = None,
+    members: Annotated[Text, _model(
+        "DIM", "A dimension of samples of one climate, to be fitted as one.")] = None,
+    covariate: Annotated[Text, _model(
+        "time|FILE", "What depths scale with: time, a CSV of year and value, or FILE.nc:NAME.")
+    ] = None,
     interval: Annotated[Text, _bounds("fast|bootstrap", "Add lower and upper bounds.")] = None,
     confidence: Annotated[Number, _bounds("LEVEL", "By default 0.95.")] = None,
     n_boot: Annotated[Whole, _bounds("N", "Bootstrap refits, by default 500.")] = None,
@@ -71,8 +89,6 @@ def fit(
     seed: Annotated[Whole, _bounds("N", "By default drawn, and recorded in the fit.")] = None,
     keep_replicates: Annotated[bool, _bounds(
         None, "Store every bootstrap refit.", "--keep-replicates")] = False,
-    time: Annotated[Texts, _table(
-        "COLUMN", "The stamps. Repeat it for date and time, or year, month and so on.")] = None,
     station: Annotated[Text, _table("COLUMN", "The station ids.")] = None,
     station_id: Annotated[Text, _table(
         "NAME", "Make one station of files that name none.")] = None,
@@ -80,9 +96,11 @@ def fit(
     date_order: Annotated[Text, _table("dmy|mdy|ymd", "How to read 01/02/2024.")] = None,
     timezone: Annotated[Text, _table("ZONE", "Of the stamps, such as Europe/Paris.")] = None,
     absent: Annotated[Text, _table("missing|dry", "What steps without a row are.")] = None,
+    tips: Annotated[Text, _table(
+        "each|running", "A tipping bucket's log: a row for each tip, or a running count.")] = None,
     missing: Annotated[Texts, _table("CODE", "One more code for no value. Repeatable.")] = None,
     keep_doubtful: Annotated[bool, _table(
-        None, "Keep what Météo-France marks as doubtful.", "--keep-doubtful")] = False,
+        None, "Keep what the producer marks as doubtful.", "--keep-doubtful")] = False,
     decimal: Annotated[Text, _table("MARK", "The decimal mark: a point or a comma.")] = None,
     encoding: Annotated[Text, _table("NAME", "Of text that is not Unicode.")] = None,
     sheet: Annotated[Text, _table("NAME", "The one sheet of a workbook to read.")] = None,
@@ -104,47 +122,61 @@ def fit(
 # fmt: on
 
 
-def _run(inputs: list[str], output: Path, overwrite: bool, restart: bool, **given: Any) -> None:
-    options = keywords(**{name: given[name] for name in {*FIT_KEYWORDS, *TABLE_KEYWORDS}})
-    reading = {name: given[name] for name in TABLE_KEYWORDS}
-    staff = ("workers", "memory_limit", "scheduler", "processes", "dashboard")
-    paths = files.find(inputs)
+def _run(inputs: list[str], output: str, overwrite: bool, restart: bool, **given: Any) -> None:
+    periods = [text for text in given["time"] or () if PERIOD.fullmatch(text)]
+    given["time"] = [text for text in given["time"] or () if text not in periods]
+    if len(periods) > 1:
+        raise InputError(f"--time takes one period, not {' and '.join(periods)}.")
+    reading = keywords(**{n: given[n] for n in (*TABLE_KEYWORDS, "dim", "storage_options")})
+    options = keywords(**{name: given[name] for name in FIT_KEYWORDS if name != "var"})
+    access = reading.get("storage_options")
+    sources = find(inputs, access)
+    files = [existing(Path(given["mask"]))] if given["mask"] else []
+    if options.get("covariate", "time") != "time":
+        path, name = covariate_file(options["covariate"])
+        options["covariate"], files = read_covariate(path, name), [*files, path]
+    files += [source for source in sources if isinstance(source, Path)]
+    staff = {name: parse(name, given[name]) for name in _STAFF}
     with (
-        Output(output, (*NETCDF, *ZARR, ".csv"), overwrite, paths) as target,
-        hire(**{name: parse(name, given[name]) for name in staff}) as workers,
+        output_at(
+            output, (*NETCDF, *ZARR, ".csv"), overwrite, [*sources, *files], access
+        ) as target,
+        hire(**staff),
     ):
-        checkpoint = Checkpoint(target, restart)
+        checkpoint, before = Checkpoint(target, restart), fingerprint(files)
+        # Without dask, so that the chunks can suit the regions and the memory.
+        rain = open_rain(sources, chunks="auto" if given["mask"] else None, **reading)
+        if "units" in options:
+            # They have been applied, and the fit only records them.
+            next(iter(rain.data_vars.values())).attrs["given_units"] = options["units"]
+        identity = f"{rain.encoding['identity']} {before}"
+        rain = _prepared(rain, periods, given["mask"], given["dim"])
+        how = {"memory_limit": staff["memory_limit"], "region_cells": given["region_cells"]}
         try:
-            archive, options = read_inputs(paths, options)
-            source = partial(_identity, paths, reading)
-            result = Run(archive, options, workers).result(
-                checkpoint, source, given["region_cells"]
-            )
-            _finish(result, target, checkpoint)
+            with fitted(rain, options, checkpoint, identity, **how) as result:
+                if fingerprint(files) != before:
+                    raise InputError("The input has changed during the run. Repeat the command.")
+                status = result[["status"]].compute()
+                if (status["status"] == 0).any():
+                    with warnings.catch_warnings():
+                        # The summary repeats what a CSV file would warn of.
+                        warnings.simplefilter("ignore", FitWarning)
+                        target.store(result)
+                    target.commit()
+                    show_summary(result)
         except KeyboardInterrupt:
-            note("Interrupted." + " Repeat the command to resume." * checkpoint.folder.exists())
+            note("Interrupted." + " Repeat the command to resume." * checkpoint.exists())
             raise
-    say(f"Wrote {output}")
+    refuse_empty(status, ", so nothing was written")
+    say(f"Wrote {target.shown}")
 
 
-def _identity(paths: list[Path], reading: dict[str, Any]) -> str:
-    """What the rain depends on: the files and, for tables, how they are read."""
-    return files.fingerprint(paths) + (repr(reading) if is_table(paths[0]) else "")
-
-
-def _finish(result: xr.Dataset, target: Output, checkpoint: Checkpoint) -> None:
-    """The regions are kept if writing fails, as on a full disk, and otherwise not."""
-    try:
-        refuse_empty(result, ", so nothing was written")
-    except InputError:
-        checkpoint.discard()
-        raise
-    with warnings.catch_warnings():
-        # The summary repeats what a CSV file would warn of.
-        warnings.simplefilter("ignore", FitWarning)
-        target.store(result)
-    target.commit()
-    try:
-        show_summary(result)
-    finally:
-        checkpoint.discard()
+def _prepared(
+    rain: xr.Dataset, periods: list[str], mask: str | None, dim: str | None
+) -> xr.Dataset:
+    (values,) = rain.data_vars.values()
+    if "source_column" in values.attrs:
+        note(values.attrs["comment"])
+    if mask:
+        rain = rain.egpd.mask(Path(mask).expanduser())
+    return within(rain, periods[0], dim) if periods else rain

@@ -70,6 +70,11 @@ def _site(text: str) -> dict[str, float]:
     return {name: float(value) for name, value in _pairs(text).items()}
 
 
+def _access(text: str) -> dict[str, Any]:
+    words = {"true": True, "false": False}
+    return {name: words.get(value.lower(), value) for name, value in _pairs(text).items()}
+
+
 def _degree(text: str) -> Any:
     return [int(item) for item in items(text)] if "," in text else int(text)
 
@@ -98,6 +103,7 @@ _FORMS: dict[str, tuple[Callable[[str], Any], str]] = {
     "degree": (_degree, "one whole number or two, such as 2,2"),
     "xi_prior": (_prior, "a mean and a standard deviation such as 0.15,0.2, or none"),
     "memory_limit": (_size, "a size with its unit, such as 4GB"),
+    "storage_options": (_access, "names and values such as anon=true"),
     "sel": (_pairs, "a coordinate and its value, such as member=2 or lat=48.1,lon=5"),
     "to": (_site, "a site such as lat=49.5,lon=11"),
     "covariates": (items, "names such as elevation"),

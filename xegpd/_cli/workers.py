@@ -4,53 +4,18 @@ import contextlib
 import importlib.util
 import logging
 import signal
-import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any
 
 import dask
 import dask.system
-import psutil
-from dask.callbacks import Callback
 
 from xegpd._cli.messages import note
 from xegpd._errors import InputError
 from xegpd._extras import require
+from xegpd._run.memory import AT_REST, LEAST, machine_memory
 
 _LOOPBACK = "127.0.0.1"
-# What a process holds before it reads any rain: Python, the libraries and the compiled kernels.
-_AT_REST = 400e6
-_LEAST = 50e6
-
-
-@dataclass(frozen=True)
-class Workers:
-    """`memory` is the bytes that each of the `threads` has for rain and counts."""
-
-    threads: int
-    memory: float
-    client: Any = None
-
-    def compute(self, lazy: Any, advance: Callable[[float], None]) -> Any:
-        """Compute a Dataset, reporting the share that is done."""
-        if self.client is None:
-
-            def count(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
-                left = sum(len(state[stage]) for stage in ("ready", "waiting", "running"))
-                advance(len(state["finished"]) / (len(state["finished"]) + left))
-
-            with Callback(posttask=count):
-                return lazy.compute()
-        from distributed.diagnostics.progressbar import ProgressBar
-
-        class Reporter(ProgressBar):
-            def _draw_bar(self, remaining: int, all: int, **_: Any) -> None:
-                advance(1 - remaining / max(all, 1))
-
-        future = self.client.compute(lazy)
-        self.client.sync(Reporter([future], self.client.scheduler.address).listen)
-        return future.result()
 
 
 @contextlib.contextmanager
@@ -60,33 +25,33 @@ def hire(
     scheduler: str | None = None,
     processes: bool = False,
     dashboard: int | None = None,
-) -> Iterator[Workers]:
+) -> Iterator[None]:
+    """Make these workers dask's current scheduler."""
     if scheduler is not None and (workers or processes):
         raise InputError("A --scheduler has its own workers. Leave out --workers and --processes.")
     if dashboard and not processes:
         raise InputError("--dashboard needs --processes.")
     if dashboard and not importlib.util.find_spec("bokeh"):
         raise InputError("The dashboard needs bokeh: pip install bokeh")
-    count = workers or dask.system.CPU_COUNT
     if scheduler is not None:
         with _connect(scheduler) as client:
-            yield _of_cluster(client, memory_limit)
+            if not client.nthreads():
+                note("Waiting for the scheduler's first worker.")
+            yield
         return
-    limit = memory_limit or psutil.virtual_memory().total // 2
-    fixed, each = _AT_REST, _LEAST + _AT_REST * processes
-    if not workers:
-        count = max(min(count, int((limit - fixed) // (2 * each))), 1)
-    if memory_limit and limit < fixed + count * each:
+    limit, each = memory_limit or machine_memory() // 2, LEAST + AT_REST * processes
+    count = workers or max(min(dask.system.CPU_COUNT, int((limit - AT_REST) // (2 * each))), 1)
+    if memory_limit and limit < AT_REST + count * each:
         raise InputError(
-            f"--memory-limit must be at least {(fixed + count * each) / 1e6:.0f}MB for {count} "
+            f"--memory-limit must be at least {(AT_REST + count * each) / 1e6:.0f}MB for {count} "
             f"worker{'s' * (count > 1)}."
         )
     if processes:
-        with _start(count, max(int(limit - fixed) // count, int(each)), dashboard) as client:
-            yield _of_cluster(client, None)
+        with _start(count, int(max((limit - AT_REST) / count, each)), dashboard):
+            yield
     else:
         with dask.config.set(scheduler="threads", num_workers=count):
-            yield Workers(count, max((limit - fixed) / count, _LEAST))
+            yield
 
 
 def _connect(address: str) -> Any:
@@ -94,7 +59,7 @@ def _connect(address: str) -> Any:
     if not address.strip():
         raise InputError("--scheduler is empty. Pass an address such as tcp://127.0.0.1:8786.")
     try:
-        return distributed.Client(address, set_as_default=False)
+        return distributed.Client(address)
     except (OSError, ValueError) as error:
         raise InputError(f"No dask scheduler answers at {address!r} ({error}).") from error
 
@@ -117,7 +82,7 @@ def _start(count: int, memory: int, dashboard: int | None) -> Iterator[Any]:
             scheduler_kwargs={"dashboard": bool(dashboard)},
             silence_logs=logging.CRITICAL,
         ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
+        distributed.Client(cluster) as client,
     ):
         client.run(_leave_interrupts)
         if dashboard:
@@ -128,16 +93,3 @@ def _start(count: int, memory: int, dashboard: int | None) -> Iterator[Any]:
 def _leave_interrupts() -> None:
     """Ctrl-C reaches the workers too, and each would print a traceback. The command ends them."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-def _of_cluster(client: Any, memory_limit: int | None) -> Workers:
-    if not client.nthreads():
-        note("Waiting for the scheduler's first worker.")
-    while not (threads := client.nthreads()):
-        time.sleep(0.5)
-    shares = []
-    for worker in client.scheduler_info()["workers"].values():
-        limit = min(filter(None, (worker["memory_limit"], memory_limit)), default=4e9)
-        # A worker pauses at 80% of its limit.
-        shares.append((0.8 * limit - _AT_REST) / worker["nthreads"])
-    return Workers(sum(threads.values()), max(min(shares, default=0), _LEAST), client)

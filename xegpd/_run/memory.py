@@ -1,21 +1,32 @@
 """Foresee how much memory a lazy fit needs, and advise before it runs out."""
 
+import contextlib
+import itertools
 import math
-import sys
 import uuid
 from collections.abc import Sequence
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
 import psutil
 import xarray as xr
+from dask.base import get_scheduler
 
 from xegpd._counts.plan import Plan
 from xegpd._errors import PerformanceWarning, warn
 from xegpd._read import Rain
+from xegpd._run.threads import thread_count
 
 _CHUNK_BYTES, _TILE_BYTES = 64 << 20, 128 << 20
 _MOST_READ_AT_ONCE = 512 << 20
+# What a process holds before it reads any rain: Python, the libraries and the compiled kernels.
+AT_REST, LEAST = 400e6, 50e6
+_CGROUP_FILES = (
+    ("sys/fs/cgroup", "memory.max"),
+    ("sys/fs/cgroup", "memory.high"),
+    ("sys/fs/cgroup/memory", "memory.limit_in_bytes"),
+)
 
 
 def counts_per_cell(plan: Plan) -> int:
@@ -39,16 +50,58 @@ def bytes_needed(plan: Plan, chunks: Sequence[Sequence[int]], itemsize: int) -> 
     return cells * (3 * max(chunks[-1]) * itemsize + 4 * (counts_per_cell(plan) + edges))
 
 
+def machine_memory(root: Path = Path("/")) -> int:
+    """The machine's memory, or less if this process's control group or one above it says so.
+
+    Slurm, Kubernetes and Docker set their limits there. See cgroups(7) for the files.
+    """
+    limits, groups = [int(psutil.virtual_memory().total)], {"/"}
+    with contextlib.suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                groups |= {group, *map(str, PurePosixPath(group).parents)}
+    for group, (mount, name) in itertools.product(groups, _CGROUP_FILES):
+        # A group without a limit says "max", or a huge number.
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int((root / mount / group.lstrip("/") / name).read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def current_client() -> Any:
+    """The client of dask.distributed that a computation would go to, if any."""
+    client = getattr(get_scheduler(), "__self__", None)
+    return client if hasattr(client, "scheduler_info") else None
+
+
+def cluster_workers() -> list[dict[str, Any]]:
+    client = current_client()
+    return list(client.scheduler_info()["workers"].values()) if client else []
+
+
 def _memory_limit() -> int:
-    """That of the smallest worker of the current cluster, or of this machine."""
-    if "distributed" in sys.modules:
-        try:
-            workers = sys.modules["distributed"].default_client().scheduler_info()["workers"]
-        except ValueError:  # no client
-            workers = {}
-        if limits := [w["memory_limit"] for w in workers.values() if w["memory_limit"]]:
-            return int(min(limits))
-    return int(psutil.virtual_memory().total)
+    """That of the smallest worker of the current cluster, or of this job."""
+    limits = [worker["memory_limit"] for worker in cluster_workers() if worker["memory_limit"]]
+    return int(min(limits)) if limits else machine_memory()
+
+
+def per_thread(limit: float | None) -> tuple[int, float]:
+    """The current scheduler's threads, and the bytes that each has for rain and counts.
+
+    `limit` is for this process or, on a cluster, for each worker.
+    """
+    if client := current_client():
+        # This waits for the first worker, and wakes a cluster that scales with its load.
+        client.submit(int, pure=False).result()
+        shares = [
+            # A worker pauses at 80% of its limit.
+            (0.8 * min(filter(None, (w["memory_limit"], limit)), default=4e9) - AT_REST)
+            / w["nthreads"]
+            for w in cluster_workers()
+        ]
+        return max(sum(client.nthreads().values()), 1), max(min(shares, default=0), LEAST)
+    threads = thread_count()
+    return threads, max(((limit or machine_memory() / 2) - AT_REST) / threads, LEAST)
 
 
 def advise(

@@ -6,18 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xegpd._cli.workers import Workers
 from xegpd._counts.plan import Plan
 from xegpd._errors import PerformanceWarning, warn
-from xegpd._result import schema
-from xegpd._run.jobs import Pooling
+from xegpd._run.jobs import Pooling, jobs_for
 from xegpd._run.memory import bytes_needed
 
 Box = tuple[slice, ...]
 
 _CHUNK_BYTES, _LEAST_BYTES, _TILE_BYTES = 32e6, 25e6, 512e6
 # Rough costs in seconds, which only set the size of regions.
-_READ, _COUNT, _FIT, _REGION = 4e-9, 2e-8, 4e-3, 8
+_READ, _COUNT, _FIT, _REGION = 4e-9, 2e-8, 4e-3, 5
 _MOST_REGIONS = 200
 
 
@@ -39,87 +37,96 @@ def block_shape(shape: Sequence[int], stored: Sequence[int], cells: float) -> li
     return block
 
 
+def pool_reach(pooling: Pooling, shape: Sequence[int]) -> np.ndarray:
+    """Where each cell's pool starts and ends along each axis: (2, axis, *shape)."""
+    places = np.indices(shape, np.int32).reshape(len(shape), math.prod(shape))
+    reach = np.stack([places, places + 1])
+    for job in jobs_for(pooling, [np.arange(math.prod(shape))], 1024):
+        if job.pools is not None:
+            members, pool = job.pools.members, job.pools.pool
+            found = np.where(members < 0, np.nan, places[:, job.cells[members]])
+            reach[0][:, job.targets] = np.nanmin(found, axis=-1)[:, pool]
+            reach[1][:, job.targets] = np.nanmax(found, axis=-1)[:, pool] + 1
+    return reach.reshape(2, len(shape), *shape)
+
+
 class Cutter:
-    """Sizes for one record. `stored` is the shape of its chunks on disk, with time last."""
+    """Sizes for one record, on `threads` that each have `memory` bytes.
+
+    `stored` is the shape of the input's chunks along the result's cells and time. Each of these
+    cells has `series` series of rain, such as the members of an ensemble.
+    """
 
     def __init__(
-        self, plan: Plan, pooling: Pooling, stored: Sequence[int], itemsize: int, workers: Workers
+        self,
+        plan: Plan,
+        reach: np.ndarray,
+        stored: Sequence[int],
+        itemsize: int,
+        series: int,
+        threads: int,
+        memory: float,
     ) -> None:
-        self.plan, self.pooling, self.workers = plan, pooling, workers
-        self.shape, self.itemsize = pooling.shape, itemsize
+        self.plan, self.reach, self.threads = plan, reach, threads
+        self.shape, self.itemsize, self.series = reach.shape[2:], itemsize, series
         self.stored, self.stored_steps = list(stored[:-1]), stored[-1]
-        self.steps = int(plan.timeline.runs[:, 1].sum())
+        self.steps = int(plan.timeline.runs[:, 1].sum()) * series
         # However little of a stored chunk is wanted, it is read and decompressed whole. That
         # was measured to take about five times its size.
         chunk = math.prod(stored) * itemsize
         reading = 5 * chunk
-        if reading > workers.memory:
+        if reading > memory:
             warn(
                 f"Reading the input's chunks of {chunk / 1e6:,.0f} MB may pass the memory limit "
-                f"by {(reading - workers.memory) / 1e6:,.0f} MB for each worker. Use fewer "
-                "--workers, or store it in smaller chunks.",
+                f"by {(reading - memory) / 1e6:,.0f} MB for each worker. Use fewer "
+                "workers, or store it in smaller chunks.",
                 PerformanceWarning,
             )
         # The other half is for the results, and for what the allocator keeps.
-        self.budget = float(np.clip((workers.memory - reading) / 2, _LEAST_BYTES, _TILE_BYTES))
+        self.budget = float(np.clip((memory - reading) / 2, _LEAST_BYTES, _TILE_BYTES))
         self.chunk_bytes = min(_CHUNK_BYTES, self.budget / 6)
         # Cutting a stored chunk along time saves nothing, as it is decompressed whole.
-        per_cell = bytes_needed(plan, [[1], [self.stored_steps]], itemsize)
+        per_cell = bytes_needed(plan, [[1], [self.stored_steps]], itemsize) * series
         self.tile_cells = max(self.budget / per_cell, 1)
 
-    def edges(self, cells: float | None = None) -> list[list[int]]:
-        """Where regions start and end along each dimension."""
-        cells = cells or self._region_cells()
-        whole: set[int] = set()
-        while True:
-            shape = [1 if axis in whole else size for axis, size in enumerate(self.shape)]
-            block = block_shape(shape, self.stored, cells / math.prod(self.shape[a] for a in whole))
-            edges = [
-                [0, size] if axis in whole else [*range(0, size, block[axis]), size]
-                for axis, size in enumerate(self.shape)
-            ]
-            # Cutting through pools that span most of a dimension would only repeat their fit.
-            wasteful = {
-                axis
-                for axis, cuts in enumerate(edges)
-                if self.pooling.regions is not None
-                and sum(np.diff(self._reach(axis, *ends))[0] for ends in itertools.pairwise(cuts))
-                >= 2 * self.shape[axis]
-            }
-            if not wasteful:
-                return edges
-            whole |= wasteful
+    def edges(self, cells: float | None, result_bytes: float) -> list[list[int]]:
+        """Where regions start and end along each dimension. `result_bytes` are a cell's."""
+        # A region's pools reach beyond it, and those cells are counted again for their own.
+        repeats = 3 if cells else 1.5
+        cells = cells or min(self._region_cells(), self.budget / (2 * result_bytes))
+        block = block_shape(self.shape, self.stored, cells)
+        edges = []
+        for axis, (width, size) in enumerate(zip(block, self.shape, strict=True)):
+            others = tuple(k for k in range(len(block)) if k != axis)
+            first, last = self.reach[0, axis].min(others), self.reach[1, axis].max(others)
+            while True:
+                starts = np.arange(0, size, width)
+                spans = np.maximum.reduceat(last, starts) - np.minimum.reduceat(first, starts)
+                if spans.sum() < repeats * size and (width >= size or spans.min() < size):
+                    break
+                width *= 2
+            edges.append([*starts.tolist(), size])
+        return edges
 
     def _region_cells(self) -> float:
-        settings, threads = self.plan.settings, self.workers.threads
+        settings, threads = self.plan.settings, self.threads
         refits = settings.n_boot if settings.interval == "bootstrap" else 1
         cost = self.steps * _COUNT + _FIT * settings.season_count * refits
         # Regions within one stored chunk each read all of it, which must stay the lesser cost.
         worth_reading = 2 * math.prod(self.stored) * self.steps * _READ / cost
-        cells = max(
+        return max(
             _REGION * threads / cost,
             math.prod(self.shape) / _MOST_REGIONS,
             min(worth_reading, self.tile_cells),
             4 * threads,
-            math.prod(4 * (width - 1) or 1 for width in self.pooling.window or ()),
         )
-        result_bytes = sum(array.nbytes for array in schema.blank(settings, 1).values())
-        return min(cells, self.budget / (2 * result_bytes))
 
     def with_pools(self, box: Box) -> Box:
         """A region with all the cells that its own borrow from."""
-        return tuple(slice(*self._reach(axis, s.start, s.stop)) for axis, s in enumerate(box))
-
-    def _reach(self, axis: int, start: int, stop: int) -> tuple[int, int]:
-        if self.pooling.window is not None:
-            halo = self.pooling.window[axis] // 2
-            return max(start - halo, 0), min(stop + halo, self.shape[axis])
-        if self.pooling.regions is None:
-            return start, stop
-        labels = np.moveaxis(self.pooling.regions.reshape(self.shape), axis, 0)
-        members = np.isin(labels, labels[start:stop]).reshape(len(labels), -1).any(axis=1)
-        first, last = np.flatnonzero(members)[[0, -1]]
-        return int(first), int(last) + 1
+        return tuple(
+            slice(int(first[box].min()), int(last[box].max()))
+            for first, last in zip(*self.reach, strict=True)
+        )
 
     def chunks(self, box: Box, outer: Box, files: Sequence[int]) -> list[tuple[int, ...]]:
         """The dask chunks of `outer`, with time last. `files` are the lengths of the files."""
@@ -133,7 +140,7 @@ class Cutter:
             chunks.append(
                 tuple(np.diff([wide.start, *([] if whole else cuts), wide.stop]).tolist())
             )
-        fitting = self.chunk_bytes // (math.prod(map(max, chunks)) * self.itemsize)
+        fitting = self.chunk_bytes // (math.prod(map(max, chunks)) * self.itemsize * self.series)
         steps = int(max(fitting // self.stored_steps, 1) * self.stored_steps)
         return [*chunks, _along_time(files, steps)]
 

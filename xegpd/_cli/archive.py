@@ -1,3 +1,0 @@
-from xegpd._read.joining import Archive
-
-__all__ = ["Archive"]
