@@ -1,6 +1,8 @@
 """What a cell is called in the table of suspect periods, and where it lies."""
 
+import re
 from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from xegpd._errors import InputError
 from xegpd._maps.places import EARTH_RADIUS, degrees_of, metres_per_unit, pair
 
 COLUMNS = ("start", "end", "test", "evidence")
+GAUGE_COLUMN = re.compile(r"(station|site|gauge|location)s?_?(name|id)?")
 
 
 def labels_along(dim: Hashable, size: int, coords: Mapping) -> pd.DataFrame:
@@ -19,7 +22,7 @@ def labels_along(dim: Hashable, size: int, coords: Mapping) -> pd.DataFrame:
         # CF station files name their stations in a variable of another name.
         named = (c for c in coords.values() if c.dims == (dim,) and c.dtype.kind in "OSUT")
         variable = next((c.variable for c in named if pd.Index(c.values).is_unique), None)
-    index = pd.RangeIndex(size) if variable is None else variable.to_index()
+    index = pd.RangeIndex(size) if variable is None else variable.compute().to_index()
     if isinstance(index, pd.MultiIndex):
         return index.to_frame(index=False)
     if not index.is_unique:
@@ -27,13 +30,28 @@ def labels_along(dim: Hashable, size: int, coords: Mapping) -> pd.DataFrame:
             f"The label {index[index.duplicated()][0]!r} occurs twice along {dim!r}, so a suspect "
             f"period could not name its cell. Rename one, or use .drop_vars({dim!r})."
         )
-    return pd.DataFrame(
-        {
-            dim: index.map(lambda v: v.decode(errors="replace") if isinstance(v, bytes) else v)
-            if index.dtype == object
-            else index
-        }
-    )
+    return pd.DataFrame({dim: index.map(_text) if index.dtype == object else index})
+
+
+def _text(label: Any) -> Any:
+    return label.decode(errors="replace") if isinstance(label, bytes) else label
+
+
+def scalar_labels(coords: Mapping, every: bool = False) -> dict[Hashable, Any]:
+    """The name of a single gauge or, with `every`, all that is known of it."""
+    return {
+        name: _text(coord.values.tolist())
+        for name, coord in coords.items()
+        if not coord.ndim
+        and coord.dtype.kind not in "mM"
+        and name not in COLUMNS
+        and (every or GAUGE_COLUMN.fullmatch(str(name).lower()))
+    }
+
+
+def refuse_fit(rain: xr.Dataset | xr.DataArray, call: str) -> None:
+    if isinstance(rain, xr.Dataset) and "return_level" in rain:
+        raise InputError(f"{call}() is for rain, and this is a fit. Call it on the fitted record.")
 
 
 def cell_table(sizes: Mapping[Hashable, int], coords: Mapping, cells: np.ndarray) -> pd.DataFrame:
@@ -43,7 +61,7 @@ def cell_table(sizes: Mapping[Hashable, int], coords: Mapping, cells: np.ndarray
         labels_along(dim, size, coords).iloc[at].reset_index(drop=True)
         for (dim, size), at in zip(sizes.items(), positions, strict=True)
     ]
-    table = pd.concat([pd.DataFrame(index=range(cells.size)), *parts], axis=1)
+    table = pd.concat([pd.DataFrame({} if sizes else scalar_labels(coords), range(cells.size)), *parts], axis=1)
     if taken := [name for name in COLUMNS if name in table]:
         raise InputError(
             f"The rain has a dimension {taken[0]!r}, and the table of suspect periods a column of "

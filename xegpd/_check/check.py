@@ -4,13 +4,12 @@ import datetime
 import math
 from collections.abc import Hashable, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xegpd._check.cell_labels import cell_table, places_of
+from xegpd._check.cell_labels import cell_table, places_of, refuse_fit
 from xegpd._check.neighbours import Days, compare
 from xegpd._check.periods import suspect_periods
 from xegpd._check.series import Clock, Period, plan_of, ticks_of
@@ -20,7 +19,6 @@ from xegpd._counts.plan import Plan
 from xegpd._counts.suspicion import is_suspect
 from xegpd._counts.tally import Stretch, tally
 from xegpd._diagnostics.counted import over_counts
-from xegpd._errors import InputError
 from xegpd._kernels.cleaning import BEYOND_RECORD
 from xegpd._read import Rain, calendars, read_rain
 
@@ -71,7 +69,8 @@ def check(
            start                 end            test
     0 2004-04-10 2004-04-11 23:00:00  repeated_value
     """
-    record = read_record(rain, "check", var=var, dim=dim, units=units, accumulated=accumulated)
+    refuse_fit(rain, "check")
+    record = read_rain(rain, var=var, dim=dim, units=units, accumulated=accumulated)
     plan = plan_of(record.timeline, record.scale, accumulated)
     clock = Clock(plan_of(record.timeline, 1.0))
     sizes = dict(zip(record.values.dims[:-1], record.values.shape, strict=False))
@@ -107,12 +106,6 @@ def check(
     for name in ("test", "evidence"):
         table[name] = pd.Series([getattr(period, name) for _, period in rows], dtype=str)
     return table
-
-
-def read_record(rain: xr.Dataset | xr.DataArray, call: str, **options: Any) -> Rain:
-    if isinstance(rain, xr.Dataset) and "return_level" in rain:
-        raise InputError(f"{call}() is for rain, and this is a fit. Call it on the fitted record.")
-    return read_rain(rain, **options)
 
 
 def _suspect(plan: Plan, entries: Entries) -> np.ndarray:
