@@ -61,7 +61,9 @@ def cell_table(sizes: Mapping[Hashable, int], coords: Mapping, cells: np.ndarray
         labels_along(dim, size, coords).iloc[at].reset_index(drop=True)
         for (dim, size), at in zip(sizes.items(), positions, strict=True)
     ]
-    table = pd.concat([pd.DataFrame({} if sizes else scalar_labels(coords), range(cells.size)), *parts], axis=1)
+    table = pd.concat(
+        [pd.DataFrame({} if sizes else scalar_labels(coords), range(cells.size)), *parts], axis=1
+    )
     if taken := [name for name in COLUMNS if name in table]:
         raise InputError(
             f"The rain has a dimension {taken[0]!r}, and the table of suspect periods a column of "

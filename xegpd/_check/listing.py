@@ -93,6 +93,11 @@ def _read_csv(path: Path) -> Listing:
     raise InputError(f"{path} has no header with the columns start and end, as check() writes it.")
 
 
+def _bare(text: str) -> str:
+    """Without the apostrophes that keep text from starting a formula, and outer spaces."""
+    return text.replace("'", "").strip()
+
+
 def _number(label: Any) -> float:
     try:
         return float(str(label).replace(",", "."))
@@ -103,7 +108,7 @@ def _number(label: Any) -> float:
 def positions_of(listing: Listing, name: Hashable, labels: pd.Series) -> list[np.ndarray]:
     """For each row, the positions that have its label, which may have been rewritten as a number."""
     texts = np.array([str(label) for label in labels.tolist()], object)
-    trimmed = np.array([text.strip() for text in texts], object)
+    trimmed = np.array([_bare(text) for text in texts], object)
     numbers = np.array([_number(text) for text in texts])
     given = [str(value) for value in listing.column(name)]
     # If no leading zero is left, "7" may have been "007".
@@ -112,7 +117,7 @@ def positions_of(listing: Listing, name: Hashable, labels: pd.Series) -> list[np
     for row, text in enumerate(given):
         if text in found:
             continue
-        bare = text.strip().removeprefix("'").strip()
+        bare = _bare(text)
         same = texts == text if text in texts else trimmed == bare
         gaps = np.abs(numbers - _number(bare))
         if labels.dtype.kind == "f" and not same.any() and np.isfinite(gaps).any():

@@ -12,12 +12,10 @@ import xarray as xr
 from xegpd._check.cell_labels import GAUGE_COLUMN, labels_along, refuse_fit, scalar_labels
 from xegpd._check.listing import Listing, positions_of, read_listing, times_of
 from xegpd._errors import DataWarning, warn
-from xegpd._read import arrays, calendars, dimensions, ragged
-from xegpd._read.coordinates import carried_coordinates
+from xegpd._read import arrays, dimensions, ragged, read_rain
 from xegpd._read.rain import _as_dataset
-from xegpd._read.stamps import ABSENT, read_stamps
-from xegpd._read.steps import TOLERANCE
-from xegpd._read.variable import find_rain
+from xegpd._read.stamps import ABSENT, Stamps, read_stamps
+from xegpd._read.timeline import Timeline
 
 Record = TypeVar("Record", xr.Dataset, xr.DataArray)
 _MOST_READ_AT_ONCE = 512 << 20
@@ -57,18 +55,19 @@ def mask(
     """
     refuse_fit(rain, "mask")
     listing = read_listing(suspect)
-    ds, var = _as_dataset(rain, var)
-    ds = arrays.decoded(ds)
-    times = dimensions.time_variables(ds)
-    name = find_rain(ds, var, {d for time in times for d in ds.variables[time].dims})
-    time = dimensions.find_time(ds, name, times, dim)
+    # Units play no part, and as running totals the values are not held against their time bounds.
+    record = read_rain(rain, var=var, dim=dim, units="mm", accumulated="total")
+    ds = arrays.decoded(_as_dataset(rain, var)[0])
+    name = next(name for name in ds.data_vars if str(name) == record.name)
+    time = dimensions.find_time(ds, name, dimensions.time_variables(ds), dim)
     values = arrays.numeric(name, ds.variables[name].to_base_variable())
     stations = ragged.find_stations(ds, time)
     along = stations.sample_dims if stations else ds.variables[time].dims
     sizes = {d: n for d, n in values.sizes.items() if d not in along}
     labelled = sizes | ({stations.dim: stations.size} if stations else {})
-    cells = _cells(listing, labelled, carried_coordinates(ds, name, tuple(labelled), along[-1])[0])
-    seconds, periods = _periods(listing, time, ds.variables[time].transpose(*along))
+    cells = cells_of(listing, labelled, record.coords)
+    stamps = read_stamps(time, ds.variables[time].transpose(*along))
+    seconds, periods = _periods(listing, stamps, record.timeline)
     if stations:
         # Each station's samples are moved to an age of their own, and its periods with them.
         age = 1 << 44
@@ -84,9 +83,9 @@ def mask(
     else:
         import dask.array as da  # slow to import
 
-        stamps = da.from_array(seconds, data.chunks[len(sizes) :])
+        tiled = da.from_array(seconds, data.chunks[len(sizes) :])
         blank = functools.partial(_blank, cells=cells, periods=periods)
-        data = da.map_blocks(blank, data, stamps, meta=np.empty((0,) * data.ndim, dtype))
+        data = da.map_blocks(blank, data, tiled, meta=np.empty((0,) * data.ndim, dtype))
     masked = xr.Variable((*sizes, *along), data, values.attrs).transpose(*values.dims)
     # Integers on disk have no room for a missing value.
     masked.encoding = {k: v for k, v in ds.variables[name].encoding.items() if k not in _PACKING}
@@ -99,7 +98,7 @@ def mask(
     return result
 
 
-def _cells(listing: Listing, sizes: Mapping[Hashable, int], coords: xr.Coordinates) -> np.ndarray:
+def cells_of(listing: Listing, sizes: Mapping[Hashable, int], coords: xr.Coordinates) -> np.ndarray:
     """(row, dimension): where each row's cell lies."""
     cells = np.zeros((len(listing.places), len(sizes)), np.int64)
     named = set(map(str, coords))
@@ -126,19 +125,13 @@ def _cells(listing: Listing, sizes: Mapping[Hashable, int], coords: xr.Coordinat
     return cells
 
 
-def _periods(listing: Listing, name: Hashable, time: xr.Variable) -> tuple[np.ndarray, np.ndarray]:
+def _periods(listing: Listing, stamps: Stamps, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
     """The stamps in seconds, and (row, 2) the first and the last second to be masked."""
-    stamps = read_stamps(name, time)
-    seconds = stamps.seconds()
-    known = np.unique(seconds[stamps.ticks != ABSENT])
-    calendar = calendars.canonical(stamps.calendar, known[0])
-    periods = times_of(listing, calendar, (known[0], known[-1]))
+    step, phase, present = timeline.step, timeline.phase, stamps.ticks != ABSENT
     # `check` gives the stamps as they were snapped to the step.
-    gaps = np.diff(known)
-    if gaps.size and (gaps % gaps.min()).any():
-        periods += int(TOLERANCE * np.median(gaps)) * np.array([-1, 1])
-    elif gaps.size:
-        periods += min(5, int(TOLERANCE * gaps.min())) * np.array([-1, 1]) * bool(known[0] % 60)
+    seconds = (np.where(present, stamps.seconds(), 0) - phase + step // 2) // step * step + phase
+    known = np.sort(seconds[present])
+    periods = times_of(listing, timeline.calendar, (known[0], known[-1]))
     empty = np.searchsorted(known, periods[:, 0]) == np.searchsorted(known, periods[:, 1], "right")
     if empty.any():
         warn(
