@@ -106,7 +106,7 @@ def _number(label: Any) -> float:
 
 
 def positions_of(listing: Listing, name: Hashable, labels: pd.Series) -> list[np.ndarray]:
-    """For each row, the positions that have its label, which may have been rewritten as a number."""
+    """For each row, the positions that have its label, which may have become a number."""
     texts = np.array([str(label) for label in labels.tolist()], object)
     trimmed = np.array([_bare(text) for text in texts], object)
     numbers = np.array([_number(text) for text in texts])
