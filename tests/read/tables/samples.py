@@ -1,11 +1,14 @@
 """One small simulated record, and ways to write it and to check that it came back."""
 
 import io
+import re
 import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
+
+from xegpd._errors import InputError
 
 TIMES = pd.date_range("2020-01-12 20:00", periods=30, freq="h")
 RAIN = np.round(np.tile([0, 0.2, 1.4, 0, 0, 12.6], 5) * np.repeat([1, 2, 1, 3, 1], 6), 1)
@@ -26,6 +29,15 @@ def check(found, *rain, times=TIMES, stations=None):
     np.testing.assert_allclose(found.pr.values, np.array(rain or [RAIN]), rtol=1e-12)
     if stations is not None:
         assert found.station.values.tolist() == stations
+
+
+def follow(read, content, *answers, **options):
+    """Read, and take from each refusal the next of `answers`, which it must spell out."""
+    for answer in answers:
+        with pytest.raises(InputError, match=re.escape(answer)):
+            read(content, **options)
+        options.update(re.findall(r"""(\w+)=["']([^"']*)["']""", answer))
+    return read(content, **options)
 
 
 def without(rain, *places):

@@ -115,3 +115,18 @@ def test_limits(read, monkeypatch):
     monkeypatch.setattr(axis, "MOST_VALUES", 59)
     with pytest.raises(InputError, match="30 steps of 1 h at 2 station"):
         read(table("time,a_mm,b_mm", "{t},{v},{w}"))
+
+
+@pytest.mark.parametrize("separator", [",", ";", " "])
+def test_too_many_station_columns_are_refused_before_any_is_read(read, monkeypatch, separator):
+    monkeypatch.setattr("xegpd._read.tables.text._sniff", None)
+    rows = [["time", *(f"S{k}" for k in range(200_000))], ["2020-01-01", *["0.5"] * 200_000]]
+    with pytest.raises(InputError, match=r"200,001 columns.*50,000 stations"):
+        read("\n".join(map(separator.join, rows)), units="mm")
+
+
+def test_too_many_stations_in_rows_are_refused_before_any_is_described(read, monkeypatch):
+    monkeypatch.setattr("xegpd._read.tables.sites._first_known", None)
+    rows = (f"S{k},1,2020-01-01,0" for k in range(50_001))
+    with pytest.raises(InputError, match="over 50,000 stations"):
+        read("\n".join(["station,lat,date,rain_mm", *rows]))

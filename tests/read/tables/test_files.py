@@ -130,7 +130,7 @@ def test_an_encrypted_archive(read):
 
 
 def test_the_benchmark_still_runs(tmp_path, capsys):
-    bench = runpy.run_path(str(Path(__file__).parents[2] / "ci" / "bench_tables.py"))
+    bench = runpy.run_path(str(Path(__file__).parents[3] / "ci" / "bench_tables.py"))
     results = bench["run"](2000, tmp_path, ".csv.gz")
     assert results["read_table"]["total"] == pytest.approx(results["read_csv"]["total"])
     assert results["read_table"]["total"] > 0

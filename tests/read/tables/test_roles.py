@@ -135,12 +135,6 @@ def test_more_numbered_stations_than_rows_looked_at(read):
     np.testing.assert_array_equal(found.pr.isel(time=1), np.arange(450))
 
 
-def test_hours_across_are_not_stations(read):
-    header = "date," + ",".join(f"H{hour:02}" for hour in range(1, 25))
-    with pytest.raises(InputError, match="times of day"):
-        read(table(header, "{t}" + ",{v}" * 24), units="mm")
-
-
 def test_running_totals_are_pointed_out(read):
     with pytest.warns(DataWarning, match="accumulated="):
         read(table("time,cumulative rain (mm)", rain=RAIN.cumsum()))

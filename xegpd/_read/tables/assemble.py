@@ -5,11 +5,15 @@ import xarray as xr
 
 from xegpd._durations import DAY, HOUR, label
 from xegpd._errors import InputError
-from xegpd._read.tables.axis import Axis, find_axis, find_step, shown
+from xegpd._read.tables import words
+from xegpd._read.tables.axis import Axis, find_axis, find_step
 from xegpd._read.tables.keywords import Options
-from xegpd._read.tables.repairs import Repairs
-from xegpd._read.tables.rows import Series
+from xegpd._read.tables.overlaps import prefer_checked
+from xegpd._read.tables.removed import removed_attribute
+from xegpd._read.tables.repairs import Repairs, listing, quoted
+from xegpd._read.tables.series import Series, month_of, shown, start_of
 from xegpd._read.tables.stations import by_station, coordinates, drop_empty, is_empty
+from xegpd._read.tables.tips import fill_dry_steps, is_running, sum_tips
 from xegpd._read.tables.values import codes_for_missing
 from xegpd._read.units import millimetres_per_step
 
@@ -21,12 +25,16 @@ _ONLY_WET = (
     'wet steps are listed, pass absent="dry", and step= too.'
 )
 _LONG_DRY = (
-    'absent="dry" made dry spells of over 120 days: {count}, first {first}. If the gauge was out '
-    "of order, set them to missing."
+    'Absent rows, read as dry (absent="dry"), made spells of over 120 days: {count}, first '
+    "{first}. If the gauge was out of order, set them to missing."
 )
 _LIKE_A_CODE = (
     "The largest value is {first}, which occurs {count} times and was kept as rain. If it is a "
     "code, list it in missing=."
+)
+_RUNNING = (
+    "The column {first} seems to hold running totals. They are read as they stand, so pass "
+    'accumulated= to the fit, or read them with tips="running".'
 )
 _LONG_SPELL = 120 * DAY
 
@@ -35,23 +43,29 @@ def assemble(series: list[Series], options: Options, where: str, repairs: Repair
     """The Dataset that `read_table` returns."""
     stations = by_station(series, options.station_id, repairs)
     for one in series:
-        if (one.stamps[1:] < one.stamps[:-1]).any():
-            order = np.argsort(one.stamps, kind="stable")
-            one.stamps, one.values = one.stamps[order], one.values[order]
+        one.sort()
         _remove_codes(one, repairs)
     drop_empty(stations, where, repairs)
+    for station, parts in stations.items():
+        stations[station] = parts = sum_tips(prefer_checked(parts, repairs), options, repairs)
+        fill_dry_steps(parts, options, repairs)
+        for one in parts if not parts[0].wet_only else ():
+            running = words.says(one.column, words.RUNNING) or is_running(one.values[:5000])
+            repairs.add(_RUNNING, running, quoted(one.column))
     series = [one for parts in stations.values() for one in parts]
     step = find_step([one for one in series if not is_empty(one)], options.step)
     axis = find_axis(series, step, len(stations))
     rain = np.full((len(stations), axis.size), np.nan)
     for row, parts in zip(rain, stations.values(), strict=True):
         listed = _fill(row, parts, axis, repairs)
-        _treat_absent(row, listed, str(parts[0].station), axis, options, repairs)
+        _treat_absent(row, listed, parts[0], axis, options, repairs)
     attrs = {
         "long_name": f"precipitation in {label(step)}",
         "standard_name": "lwe_thickness_of_precipitation_amount",
         "units": "mm",
         "cell_methods": "time: sum",
+        **_sources(series, step),
+        **removed_attribute({id_: sum(one.removed for one in p) for id_, p in stations.items()}),
     }
     time = ("time", axis.times(), {"standard_name": "time", "axis": "T"})
     return xr.Dataset(
@@ -61,14 +75,34 @@ def assemble(series: list[Series], options: Options, where: str, repairs: Repair
     )
 
 
+def _sources(series: list[Series], step: int) -> dict[str, str]:
+    """The attributes that say what was read, and how."""
+    used = {
+        name: list(dict.fromkeys(filter(None, (getattr(one, name) for one in series))))
+        for name in ("column", "units", "zone", "producer")
+    }
+    columns = used.pop("column")
+    units, zone, producer = ("; ".join(found) for found in used.values())
+    read = f"column{'s' * (len(columns) > 1)} {listing(columns, 5)}" if columns else "rows of tips"
+    return {
+        "source_column": "; ".join(columns[:100]) + "; ..." * (len(columns) > 100),
+        "source_units": units,
+        "source_step": label(step),
+        "source_time_zone": zone,
+        **({"source_producer": producer} if producer else {}),
+        "comment": f"Read from the {read}{f' ({producer})' * bool(producer)} in units of {units}, "
+        f"with a step of {label(step)}. Time zone: {zone}.",
+    }
+
+
 def _remove_codes(series: Series, repairs: Repairs) -> None:
     values = series.values
     # Rates are judged over an hour, since the step is not known yet.
     with np.errstate(over="ignore"):
         codes = codes_for_missing(values, millimetres_per_step(series.units, HOUR))
     if codes.any():
-        repairs.add(_CODES, int(codes.sum()), f"{values[codes.argmax()]:g}")
-        values[codes] = np.nan
+        first = f"{values[codes.argmax()]:g}"
+        repairs.add(_CODES, series.remove(codes), first)
     values[values <= 0] = 0
     largest = np.fmax.reduce(values)
     if largest in (99, 99.9, 99.99, 999) and (count := int((values == largest).sum())) > 2:
@@ -109,17 +143,19 @@ def _fill(row: np.ndarray, parts: list[Series], axis: Axis, repairs: Repairs) ->
 def _treat_absent(
     row: np.ndarray,
     listed: np.ndarray,
-    station: str,
+    series: Series,
     axis: Axis,
     options: Options,
     repairs: Repairs,
 ) -> None:
-    """Absent rows are dry if the user says so, from the station's first row to its last."""
-    span = row[listed[0] : listed[-1] + 1]
-    if options.absent_is_dry:
+    """Absent rows between a station's first and last are dry if the user or the format says so."""
+    span, station = row[listed[0] : listed[-1] + 1], series.station
+    if options.absent == "dry" or (series.wet_only and options.absent is None):
         values = row[listed]
         span[:] = 0
         row[listed] = values
+        if series.producer and series.wet_only and _drop_unreported_months(row, listed, axis):
+            return
         long = np.flatnonzero(np.diff(listed) * axis.step > _LONG_SPELL)
         if len(long):
             after = shown(axis.start + listed[long[0]] * axis.step)
@@ -128,3 +164,15 @@ def _treat_absent(
         dry, wet = np.count_nonzero(span == 0), np.count_nonzero(span > 0)
         if dry == 0 or (dry < wet and len(listed) < 0.5 * len(span)):
             repairs.add(_ONLY_WET, 1, repr(station))
+
+
+def _drop_unreported_months(row: np.ndarray, listed: np.ndarray, axis: Axis) -> bool:
+    """NOAA lists the first step of each month that it has, even if dry. Others are missing."""
+    begins = axis.start + (listed - 1) * axis.step
+    months = np.unique(month_of(begins))
+    if np.isin(start_of(months), begins).mean() < 0.8:
+        return False
+    for month in np.setdiff1d(np.arange(months[0], months[-1]), months):
+        first, after = axis.place(start_of(month + np.arange(2))) + 1
+        row[first:after] = np.nan
+    return True

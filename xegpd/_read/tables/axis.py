@@ -6,7 +6,8 @@ import numpy as np
 
 from xegpd._durations import DAY, MINUTE, label
 from xegpd._errors import InputError
-from xegpd._read.tables.rows import Series
+from xegpd._read.stamps import too_coarse
+from xegpd._read.tables.series import Series, month_of, shown
 
 MOST_STEPS = 100_000_000
 MOST_VALUES = 500_000_000
@@ -32,16 +33,13 @@ class Axis:
         return (self.start + self.step * np.arange(self.size)).astype("datetime64[s]")
 
 
-def shown(seconds: int) -> str:
-    """A stamp, for a message."""
-    return str(np.datetime64(int(seconds), "s")).replace("T", " ").removesuffix(":00")
-
-
 def find_step(series: list[Series], given: int | None) -> int:
     """The step that the user gave, the format has, or most rows keep. Stamps must be sorted."""
+    for one in series:
+        _refuse_months(one)
     if given is not None:
         return given
-    steps = [(one.step or _usual_gap(one.stamps), one) for one in series]
+    steps = [(one.step or usual_gap(one.stamps), one) for one in series]
     known = [(step, one) for step, one in steps if step]
     if not known:
         raise InputError(
@@ -55,9 +53,9 @@ def find_step(series: list[Series], given: int | None) -> int:
             'needed. If only some steps are listed, pass their length, as in step="1D".'
         )
     for other, one in known:
-        if other != step and (one.step or _keeps(one.stamps, other)):
+        if other != step and (one.step or keeps(one.stamps, other)):
             raise InputError(
-                f"{_name(one)} has a step of {label(other)}, but {_name(finest)} has "
+                f"{one} has a step of {label(other)}, but {finest} has "
                 f"{label(step)}. Read them apart or, if every value is the rain of "
                 f'{label(step)}, pass step="{label(step)}".'
             )
@@ -67,11 +65,16 @@ def find_step(series: list[Series], given: int | None) -> int:
     return step
 
 
-def _name(series: Series) -> str:
-    return f"{series.where} (station {series.station!r})"
+def _refuse_months(series: Series) -> None:
+    """With step="1D", a month's total would pass for the rain of its first day."""
+    stamps = series.stamps[:100]
+    if len(stamps) > 5 and np.diff(stamps).min() >= 27 * DAY:
+        months = np.diff(month_of(stamps)).astype(int)
+        if (np.abs(np.diff(stamps) - months * _YEAR / 12) < 4 * DAY).all():
+            raise too_coarse(f"{series} has one row for each month or year")
 
 
-def _gaps(stamps: np.ndarray) -> np.ndarray:
+def gaps_between(stamps: np.ndarray) -> np.ndarray:
     """The gaps between stamps, without the seconds by which a clock wavers."""
     gaps = np.diff(stamps)
     if np.count_nonzero(gaps >= 50) > np.count_nonzero((gaps > 0) & (gaps < 50)):
@@ -79,8 +82,8 @@ def _gaps(stamps: np.ndarray) -> np.ndarray:
     return gaps
 
 
-def _usual_gap(stamps: np.ndarray) -> int | None:
-    gaps = _gaps(stamps)
+def usual_gap(stamps: np.ndarray) -> int | None:
+    gaps = gaps_between(stamps)
     sizes, counts = np.unique(gaps[gaps > 0], return_counts=True)
     if not len(sizes):
         return None
@@ -89,8 +92,8 @@ def _usual_gap(stamps: np.ndarray) -> int | None:
     return int(sizes[(usual % sizes == 0) & (counts * 10 >= counts.max())][0])
 
 
-def _keeps(stamps: np.ndarray, step: int) -> bool:
-    gaps = _gaps(stamps)
+def keeps(stamps: np.ndarray, step: int) -> bool:
+    gaps = gaps_between(stamps)
     return len(gaps) > 1 and bool(np.count_nonzero(gaps == step) > 0.6 * np.count_nonzero(gaps))
 
 
@@ -98,7 +101,7 @@ def _refuse_change_of_step(series: Series, step: int) -> None:
     """Hourly totals amid 10-minute rows would pass for 10-minute cloudbursts."""
     present = ~np.isnan(series.values)
     stamps, values = series.stamps[present], series.values[present]
-    gaps = _gaps(stamps)
+    gaps = gaps_between(stamps)
     if not gaps.all():
         new = np.append(True, gaps > 0)
         stamps, values, gaps = stamps[new], values[new], gaps[gaps > 0]
@@ -108,7 +111,7 @@ def _refuse_change_of_step(series: Series, step: int) -> None:
         # A logger may write a dry row now and then, and every row only while it rains.
         if (values[start + 1 : stop] > 0).any():
             raise InputError(
-                f"{_name(series)}: the step is {label(step)}, but {label(int(gaps[start]))} from "
+                f"{series}: the step is {label(step)}, but {label(int(gaps[start]))} from "
                 f"{shown(stamps[start])} to {shown(stamps[stop])}. Read the parts apart or, if "
                 f'every value is the rain of {label(step)}, pass step="{label(step)}".'
             )
@@ -175,8 +178,9 @@ def _phase(series: list[Series], step: int) -> int:
         off = shifted - shifted // step * step > 2 * tolerance
         if off.any():
             raise InputError(
-                f"{_name(one)}: the stamp {shown(one.stamps[off.argmax()])} falls between the "
+                f"{one}: the stamp {shown(one.stamps[off.argmax()])} falls between the "
                 f"steps of {label(step)} that the others keep. Mend it, or pass the right step=. "
-                "A log with a row for each tip of the bucket must first be summed over steps."
+                "If each row holds the rain since the row before, as in a tipping bucket's log, "
+                'sum them with tips="each", step="5min".'
             )
     return phase

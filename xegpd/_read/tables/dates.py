@@ -55,6 +55,18 @@ def month_number(word: str) -> int | None:
     return months[0] if len(months) == 1 else None
 
 
+def month(text: str) -> int | None:
+    """Months since 1970 of a month without a day: 2024-01, 202401, 01/2024 or Jan 2024."""
+    year = r"(?P<year>(?:1[789]|2[012])\d\d)"
+    for pattern in (rf"{year}(?:[-/ ]|(?=\d\d))(?P<month>\w+)", rf"(?P<month>\w+)\.?[-/ ]{year}"):
+        if found := re.fullmatch(pattern, plain(text), re.ASCII):
+            name = found["month"]
+            number = int(name) if name.isdigit() and len(name) < 3 else month_number(name)
+            if number and number <= 12:
+                return 12 * (int(found["year"]) - 1970) + number - 1
+    return None
+
+
 def split_stamp(text: str) -> tuple[str, str]:
     """The date and the time of day in a stamp. Either may be unreadable."""
     text = unicodedata.normalize("NFKC", text).strip().strip("'\"")

@@ -15,12 +15,13 @@ from typing import IO, Any
 
 from xegpd._errors import InputError
 from xegpd._read.tables import producers
+from xegpd._read.tables.decoding import blocks
 from xegpd._read.tables.keywords import Options
 from xegpd._read.tables.sheet import NoTableError, Sheet
-from xegpd._read.tables.text import text_sheet
+from xegpd._read.tables.text import text_sheets
 from xegpd._read.tables.typed import check_extent, parquet_sheet, workbook_sheets
 
-_TABLES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".parquet", ".pq"}
+_TABLES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".dly", ".rdb", ".parquet", ".pq"}
 _TABLES |= {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
 _PACKED = {".gz", ".bz2", ".xz", ".zip"}
 _ARRAYS = {".nc", ".nc4", ".cdf", ".h5", ".hdf5", ".zarr", ".grib", ".grb", ".grib2", ".grb2"}
@@ -156,10 +157,7 @@ def _sheets(
             with _readable(where):
                 return stream.read(size)
 
-        try:
-            yield text_sheet(read, where, label, options.encoding)
-        except NoTableError as error:
-            yield error
+        yield from text_sheets(read, where, label, options.encoding)
 
 
 def _is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -176,8 +174,12 @@ def _members(
     archive: zipfile.ZipFile, where: str, label: tuple[str, ...], options: Options, depth: int
 ) -> Iterator[Sheet | NoTableError]:
     names = sorted(filter(_is_table_member, archive.namelist()))
-    sites = producers.dwd_sites(archive, names)
-    names = [name for name in names if not producers.is_dwd_metadata(name)]
+    notes = "\n".join(
+        _note(archive, name)
+        for name in names
+        if producers.SITE_NOTES.match(PurePosixPath(name).name)
+    )
+    names = [name for name in names if not producers.NOTES.match(PurePosixPath(name).name)]
     if not names:
         yield NoTableError(f"{where} holds no table: no CSV, text, Parquet or spreadsheet file.")
     for name in names:
@@ -185,5 +187,10 @@ def _members(
         with archive.open(name) as member:
             for sheet in _sheets(member, f"{where}/{name}", inner, options, depth + 1):
                 if isinstance(sheet, Sheet):
-                    sheet.sites = sheet.sites or sites
+                    sheet.notes = sheet.notes or notes
                 yield sheet
+
+
+def _note(archive: zipfile.ZipFile, name: str) -> str:
+    with archive.open(name) as stream:
+        return next(blocks(stream.read, None, name, ["cp1252"]), b"").decode()

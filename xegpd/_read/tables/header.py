@@ -6,17 +6,18 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from xegpd._durations import DAY, HOUR
-from xegpd._errors import InputError
-from xegpd._read.tables import dates, words
+import numpy as np
+
+from xegpd._read.tables import dates, legends, words
 from xegpd._read.tables.repairs import listing
 from xegpd._read.tables.sheet import NoRowsError, NoTableError, Sheet
-from xegpd._read.tables.values import is_number
-from xegpd._read.units import is_rain_unit, millimetres_per_step
+from xegpd._read.tables.values import is_number, loose_float
+from xegpd._read.units import is_rain_unit
 
 _SEARCHED_COLUMNS = 40
 _SHORTEST_RUN = 5
 _HEADER_ROWS = 8
+_LONGEST_NOTE = 500
 SITE_FIELDS = ("name", "lat", "lon", "elevation")
 
 
@@ -30,6 +31,17 @@ class Column:
     below: tuple[str, ...]
     sample: tuple[str, ...]
     site: dict[str, str]  # from rows such as "lat" under the header of a wide table
+    legend: str  # its description above the table
+
+    @functools.cached_property
+    def key(self) -> str:
+        return words.key(self.name)
+
+    @functools.cached_property
+    def numbers(self) -> np.ndarray:
+        """The first values that are numbers, codes aside."""
+        numbers = {cell: loose_float(cell) for cell in set(self.sample)}
+        return np.array([n for cell in self.sample if (n := numbers[cell]) is not None and n > -99])
 
     @functools.cached_property
     def role(self) -> str | None:
@@ -43,7 +55,8 @@ class Column:
         # What stands above may be any detail of the export, such as "0.2 mm" for the resolution.
         around = (cell for cell in (self.above, *self.below) if words.says(cell, words.RAIN))
         found += [words.split_units(cell)[1] for cell in around]
-        meanings = {meaning(units): units for units in found if units}
+        found.append(legends.units_in(self.legend) if self.legend else None)
+        meanings = {words.meaning(units): units for units in found if units}
         return meanings.popitem()[1] if len(meanings) == 1 else None
 
     def mostly(self, test: Callable[[str], object]) -> bool:
@@ -55,26 +68,24 @@ class Column:
 
 @dataclass(frozen=True)
 class Header:
-    """The columns of a table, the rows before its data, and units stated for all of it."""
+    """The columns of a table, the rows before its data, and the text above its names."""
 
     columns: list[Column]
     rows: int
-    units: str | None
+    notes: str
 
-
-def meaning(units: str) -> tuple[float, float] | str:
-    """What two spellings of the same units have in common."""
-    try:
-        return millimetres_per_step(units, HOUR), millimetres_per_step(units, DAY)
-    except InputError:
-        return units
+    @functools.cached_property
+    def units(self) -> str | None:
+        return legends.stated_units(self.notes)
 
 
 def _marks_time(cell: str) -> bool:
     if not 4 <= len(cell) <= 60:
         return False
     year = re.fullmatch(r"(?:1[789]|2[012])\d\d(?:\.0)?", cell)
-    return bool(year) or dates.counted_time(cell) is not None or dates.is_stamp(cell)
+    if year or dates.counted_time(cell) is not None:
+        return True
+    return dates.is_stamp(cell) or dates.month(cell) is not None
 
 
 def dated_rows(rows: list[list[str]]) -> list[bool]:
@@ -97,6 +108,8 @@ def find_header(sheet: Sheet) -> Header:
     """Read what stands above the first dated row."""
     rows = sheet.head
     dated = [False] + [True] * (len(rows) - 1) if sheet.has_names else dated_rows(rows)
+    if not any(dated) and max(map(len, rows), default=0) == 1:  # a log of tips has only stamps
+        dated = [bool(row) and ":" in row[0] and dates.is_stamp(row[0]) for row in rows]
     if not any(dated):
         filled_rows = [row for row in rows if any(row)]
         if len(filled_rows) == 1 and len(filled_rows[0]) > 1:
@@ -119,6 +132,9 @@ def find_header(sheet: Sheet) -> Header:
     # Rows of numbers go to the reader, which reports a mistyped date or a row that is left out.
     skip = next((i for i in under if any(map(is_number, filter(str.isascii, rows[i])))), start)
     below = [rows[i] for i in under if i < skip]
+    titles = (rows[i] for i in filled if at is None or i < at)
+    notes = "\n".join(", ".join(filter(None, row))[:_LONGEST_NOTE] for row in titles)
+    legend = legends.legend(notes)
     columns = [
         Column(
             i,
@@ -127,10 +143,13 @@ def find_header(sheet: Sheet) -> Header:
             tuple(_cell(row, i) for row in below),
             tuple(row[i] if i < len(row) else "" for row in data),
             {role: _cell(row, i) for role, row in sites.items() if _cell(row, i)},
+            legend.get(words.key(name), "") if legend else "",
         )
         for i, name in enumerate(names)
     ]
-    return Header(columns, skip, _stated_units([rows[i] for i in filled]))
+    # A row such as "Units, mm" may also stand under the names.
+    notes += "".join(f"\n{', '.join(row[:2])}" for row in below if words.role(row[0]) == "units")
+    return Header(columns, skip, notes)
 
 
 def _cell(row: list[str], i: int) -> str:
@@ -149,6 +168,7 @@ def _names_row(rows: list[list[str]], candidates: list[int], data: list[str]) ->
         fits, known = _score(rows[i], data)
         cells = [cell for cell in rows[i][1:_SEARCHED_COLUMNS] if cell]
         units = any(is_rain_unit(cell.strip("()[] ")) for cell in cells)
+        units |= rows[i][:2] == ["TS", "RN"]  # a Campbell logger's, of stamp and record number
         detail = (units or _site_role(rows[i]) is not None) and i - 1 in candidates
         return fits, known, not detail
 
@@ -193,11 +213,3 @@ def _has_values(row: list[str]) -> bool:
 def _is_header(row: list[str], data: list[str]) -> bool:
     fits, known = _score(row, data)
     return fits and (known or (not any(map(is_number, row)) and all(row[: len(data)])))
-
-
-def _stated_units(rows: list[list[str]]) -> str | None:
-    """The units in a line such as "Units: mm" above the table."""
-    pattern = re.compile(r"\W*(?:units?|unites?|einheit|unidad(?:es)?)\b[ :=]+(.+)")
-    lines = (words.plain(" ".join(filter(None, row))) for row in rows)
-    stated = {found[1] for found in map(pattern.fullmatch, lines) if found}
-    return stated.pop() if len(stated) == 1 and is_rain_unit(min(stated)) else None

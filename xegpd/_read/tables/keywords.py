@@ -27,7 +27,8 @@ class Options:
     step: int | None
     date_order: str | None
     timezone: tzinfo | None
-    absent_is_dry: bool
+    absent: str | None
+    tips: str | None
     missing: tuple[str, ...]
     keep_doubtful: bool
     decimal: str | None
@@ -42,7 +43,8 @@ class Options:
                 raise TypeError(f"{name} must be text, not {given[name]!r}.")
         for name, allowed in (
             ("date_order", (None, *DATE_ORDERS)),
-            ("absent", ("missing", "dry")),
+            ("absent", (None, "missing", "dry")),
+            ("tips", (None, "each", "running")),
             ("decimal", (None, ".", ",")),
             ("keep_doubtful", (False, True)),
         ):
@@ -59,7 +61,7 @@ class Options:
             given["step"] = to_seconds(given["step"], "step")
         if given["timezone"] is not None:
             given["timezone"] = find_zone(given["timezone"])
-        return cls(absent_is_dry=given.pop("absent") == "dry", **given)
+        return cls(**given)
 
 
 def _texts(given: Any, name: str) -> tuple[str, ...]:

@@ -1,77 +1,254 @@
-"""The formats that weather services publish, whose headers give no units or time zone."""
+"""The formats that weather services and loggers write, one row each.
+
+docs/station-files.md says what each was checked against. Columns are named by patterns for their
+`words.key`: lower case, without accents, and with one underscore between words.
+"""
 
 import re
-import zipfile
-from dataclasses import dataclass
-from pathlib import PurePosixPath
-from typing import Any
-
-import numpy as np
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 from xegpd._durations import DAY, HOUR, MINUTE
-
-_YEAR_2000 = 946_684_800
+from xegpd._read.tables.marks import Mark, Rules
 
 
 @dataclass(frozen=True)
 class Producer:
-    """One format: its columns, in lower case, and what its documentation says of them."""
+    """One format, and what its documentation says of it.
+
+    Attributes
+    ----------
+    columns
+        By role. A table is of this format if it has them all, but those whose role ends in "?".
+    rain
+        The columns that may be the rain, best first. If none is given, it is found as in any table.
+    units, units_hint
+        Of the rain; or else what a user needs to know in order to give them.
+    across
+        The time between the rain's columns, if there is one for each day or hour.
+    flags
+        What the text of other columns means. "{}" is the group in the rain's pattern.
+    cells
+        What words and codes in place of a value mean.
+    ids, id_digits
+        What station ids look like, and their length, since a spreadsheet drops leading zeros.
+    sites
+        Finds ids, names and positions in the notes above the table or beside it.
+    title
+        What those notes start with.
+    ranks
+        Patterns for names of files or folders, from the most checked data to the least.
+    """
 
     name: str
-    station: str
-    time: str
-    rain: str
-    step: int
-    quality: str | None = None  # the column in which 2 means doubtful
-    id_digits: int = 0  # a spreadsheet may have dropped a leading zero
+    columns: Mapping[str, str]
+    rain: tuple[str, ...] = ()
+    units: str | None = "mm"
+    step: int | None = None
+    zone: str = "as written"
+    units_hint: str = ""
+    across: int | None = None
+    wet_only: bool = False
     cet_before_2000: bool = False
+    flags: Mapping[str, Rules] = field(default_factory=dict)
+    cells: Rules = field(default_factory=dict)
+    ids: str = ".*"
+    id_digits: int = 0
+    sites: str = ""
+    title: str = ""
+    ranks: tuple[str, ...] = ()
 
-    def to_utc(self, stamps: np.ndarray) -> np.ndarray:
-        return stamps - HOUR * (stamps < _YEAR_2000) if self.cet_before_2000 else stamps
 
-
-_FRANCE, _DWD = ("Météo-France", "num_poste"), ("Deutscher Wetterdienst", "stations_id")
-PRODUCERS = (
-    Producer(*_FRANCE, "aaaammjjhhmn", "rr", 6 * MINUTE, "qrr", 8),
-    Producer(*_FRANCE, "aaaammjjhh", "rr1", HOUR, "qrr1", 8),
-    Producer(*_FRANCE, "aaaammjj", "rr", DAY, "qrr", 8),
-    Producer(*_DWD, "mess_datum", "rws_10", 10 * MINUTE, cet_before_2000=True),
-    Producer(*_DWD, "mess_datum", "r1", HOUR),
-    Producer(*_DWD, "mess_datum", "rsk", DAY),
-    Producer(*_DWD, "mess_datum", "rs", DAY),
+_FRANCE = Producer(
+    "Météo-France",
+    {"station": "(?:num_)?poste", "stamp": "aaaammjj(?:hh(?:mn)?)?|date"},
+    zone="as written, which is UTC in mainland France",
+    flags={"q{}": {r"2([.,]0*)?": Mark.DOUBTFUL}},
+    ids=r"[0-9]+(\.0)?",
+    id_digits=8,
+)
+_DWD = Producer(
+    "Deutscher Wetterdienst",
+    {"station": "stations_id", "stamp": "mess_datum(?:_ende)?", "start?": "mess_datum_beginn"},
+    zone="UTC",
+    sites=r"(?m)^ *(?P<station>\d+);(?P<elevation>[^;]*);(?P<lat>[^;]*);(?P<lon>[^;]*);"
+    r" *(?P<since>\d{8});[ \d]*;(?P<name>[^;\r\n]*)",
+    ranks=("_hist$|^historical$", "_akt$|^recent$", "_now$|^now$"),
+)
+_DWD_MINUTES = replace(_DWD, zone="UTC, from UTC+1 before 2000", cet_before_2000=True)
+_NOAA = Producer(
+    "NOAA hourly precipitation",
+    {"station": "station", "stamp": "date", "needed": "measurement_flag"},
+    units=None,
+    zone="as written, which is local standard time",
+    units_hint='NOAA writes units="inches" in a standard order (missing is 999.99) and units="mm" '
+    'in a metric one (25399.75). Whole numbers (99999) are units="0.01 in" or units="0.1 mm".',
+    wet_only=True,
+    flags={
+        "measurement_flag": {r"[a,\[{]": Mark.OPENS, r"[A\]}]": Mark.CLOSES, "M": Mark.MISSING},
+        "quality_flag": {"[QqR]": Mark.DOUBTFUL},
+    },
+    cells={r"99999(\.0*)?|999\.99|25399\.7\d*": Mark.MISSING},
+)
+# Ordered without flags, a period still has the code in its first row.
+_NOAA_BARE = replace(
+    _NOAA,
+    columns={"station": "station", "stamp": "date"},
+    cells=dict.fromkeys(_NOAA.cells, Mark.EDGE),
+)
+_GHCN = Producer(
+    "NOAA GHCN-Daily", {}, units="0.1 mm", step=DAY, ids="(GHCND:)?[A-Z]{2}[0-9A-Za-z_-]{9}"
+)
+_TRACE_FLAG, _ANY_FLAG = {"T": Mark.TRACE}, {"[A-Z]": Mark.DOUBTFUL}
+_KNMI = Producer(
+    "KNMI",
+    {"station": "stn", "stamp": "yyyymmdd", "hour?": "hh?"},
+    units="0.1 mm",
+    zone="UTC",
+    cells={r"-1(\.0)?": Mark.TRACE},
+    sites=r"(?m)^# *(?P<station>\d+):? +(?P<lon>\d+\.\d+) +(?P<lat>\d+\.\d+) +"
+    r"(?P<elevation>-?\d+\.\d+) +(?P<name>.*)",
+)
+_AEMET_PARTS = {"station": "indicativo", "year": "ano", "month": "mes"}
+_AEMET = Producer(
+    "AEMET", {"station": "indicativo", "stamp": "fecha"}, ("prec|precipitacion(?:_mm)?",), step=DAY
+)
+_CANADA = Producer(
+    "Environment Canada",
+    {
+        "station?": "climate_id|climate_identifier|id_climatologique",
+        "stamp": "date_(?:time|heure)(?:_[a-z]{3})?|local_date",
+        "needed": "(?:total_)?precip(?:itation|_amount)?_flag|.*precip.*_indicateur",
+    },
+    (
+        "(total_precip|precip_amount|precip_tot|hauteur_de_precip)_mm",
+        "(total_rain|pluie_tot)_mm",
+        "(total_precipitation|precip_amount)",
+        "(total_rain)",
+    ),
+    flags={"{}_(?:flag|indicateur)": {"T": Mark.TRACE, "[MCL^]": Mark.MISSING, "[AF]": Mark.TOTAL}},
+    sites=r"(?s)Station Name, (?P<name>[^\n]*).*?Latitude, (?P<lat>[^\n]*).*?Longitude, "
+    r"(?P<lon>[^\n]*).*?Elevation,? ?(?P<elevation>[^\n]*).*?Climate Identifier, (?P<station>\w+)",
 )
 
+PRODUCERS = (
+    replace(
+        _FRANCE,
+        columns={"station": "num_poste", "stamp": "aaaammjjhhmn"},
+        rain=("(rr)",),
+        step=6 * MINUTE,
+    ),
+    replace(
+        _FRANCE, columns={"station": "num_poste", "stamp": "aaaammjj"}, rain=("(rr)",), step=DAY
+    ),
+    replace(_FRANCE, rain=("(rr1)",), step=HOUR),
+    replace(_FRANCE, rain=("(rr6)",), step=6 * MINUTE),
+    replace(_FRANCE, rain=("(rr)",)),
+    replace(_DWD_MINUTES, rain=("rs_01", "r[tw]h_01"), step=MINUTE),
+    replace(_DWD_MINUTES, rain=("rs_05", "r[tw]h_05"), step=5 * MINUTE),
+    replace(_DWD_MINUTES, rain=("rws_10",), step=10 * MINUTE),
+    replace(_DWD, rain=("r1",), step=HOUR),
+    replace(_DWD, rain=("rsk", "rs"), step=DAY),
+    # Until 2017 the daily and the hourly archives spelt the name out.
+    replace(
+        _DWD,
+        columns={"station": "stations_id", "stamp": "mess_datum"},
+        rain=("niederschlagshoehe",),
+    ),
+    replace(_NOAA, rain=("hpcp",), step=HOUR),
+    replace(_NOAA, rain=("qpcp",), step=15 * MINUTE),
+    replace(_NOAA_BARE, rain=("hpcp",), step=HOUR),
+    replace(_NOAA_BARE, rain=("qpcp",), step=15 * MINUTE),
+    Producer(
+        "NOAA hourly precipitation, version 2",
+        {"station": "station|stnid", "stamp": "date|year_month_day"},
+        (r"hr(\d\d)val",),
+        "0.01 in",
+        HOUR,
+        _NOAA.zone,
+        across=HOUR,
+        flags={
+            "hr{}mf": {"T": Mark.TRACE, "A": Mark.TOTAL},
+            "hr{}qf": {"A": Mark.TOTAL, "[B-Zq]": Mark.DOUBTFUL},
+        },
+    ),
+    replace(
+        _GHCN,
+        columns={"station": "station", "stamp": "date"},
+        rain=("prcp",),
+        units=None,
+        units_hint='GHCN-Daily comes in tenths, units="0.1 mm", if the values are whole numbers; '
+        'in units="mm" if they have one decimal; and in units="inches" if they have two.',
+        flags={"prcp_attributes": {"T,.*": Mark.TRACE, "[^,]*,[A-Z].*": Mark.DOUBTFUL}},
+    ),
+    replace(
+        _GHCN,
+        columns={
+            "station": "id|station|column_1",
+            "stamp": "date(?:time)?|column_2",
+            "element": "element|column_3",
+        },
+        rain=("data_value|value|column_4",),
+        flags={"m_?flag|column_5": _TRACE_FLAG, "q_?flag|column_6": _ANY_FLAG},
+    ),
+    replace(
+        _GHCN,
+        columns={"station": "id", "year": "year", "month": "month", "element": "element"},
+        rain=(r"value(\d+)",),
+        across=DAY,
+        flags={"mflag{}": _TRACE_FLAG, "qflag{}": _ANY_FLAG},
+    ),
+    replace(_KNMI, rain=("rh", "rd")),
+    Producer(
+        "ECA&D",
+        {"station?": "staid", "stamp": "date", "needed": "souid"},
+        ("rr",),
+        "0.1 mm",
+        DAY,
+        flags={"q_rr": {"1": Mark.DOUBTFUL}},
+    ),
+    _AEMET,
+    replace(_AEMET, columns={**_AEMET_PARTS, "day": "dia"}),
+    replace(
+        _AEMET,
+        columns=_AEMET_PARTS,
+        rain=(r"p(\d+)",),
+        units=None,
+        units_hint='AEMET usually gives whole tenths: units="0.1 mm".',
+        across=DAY,
+        cells={"-3": Mark.TRACE, "-4": Mark.HELD},
+    ),
+    Producer(
+        "Bureau of Meteorology",
+        {
+            "station": "bureau_of_meteorology_station_number",
+            **{part: part for part in ("year", "month", "day")},
+            "steps?": "period_over_which_rainfall_was_measured_days",
+        },
+        ("rainfall_amount_millimetres",),
+        step=DAY,
+        id_digits=6,
+    ),
+    _CANADA,
+    Producer(
+        "USGS",
+        {"station": "site_no", "stamp": "datetime|date", "zone?": "tz_cd"},
+        (r"(?:\w+_)?00045(?:_0000[06])?",),
+        "inches",
+        cells={"eqp|ice|ssn|mnt|dis|rat|bkw|fld|tst|pr": Mark.MISSING},
+        id_digits=8,
+        sites=r"(?m)^# +USGS (?P<station>\d+) (?P<name>.*)",
+    ),
+    Producer(
+        "Campbell Scientific TOA5",
+        {"stamp": "timestamp|tmstamp", "needed": "record|recnbr"},
+        units=None,
+        cells={"-?[67]999": Mark.MISSING},
+        title="TOA5",
+    ),
+)
 
-def key(name: str) -> str:
-    """A column's name as the table above spells it."""
-    return re.sub(r"[-\s]", "_", name.lower())
-
-
-def recognise(names: list[str]) -> Producer | None:
-    """The format whose columns have these keys."""
-    return next((p for p in PRODUCERS if {p.station, p.time, p.rain} <= set(names)), None)
-
-
-def is_dwd_metadata(member: str) -> bool:
-    """Whether a member of an archive is one of the DWD's descriptions of a station."""
-    return PurePosixPath(member).name.lower().startswith("metadaten_")
-
-
-def dwd_sites(archive: zipfile.ZipFile, members: list[str]) -> dict[str, dict[str, Any]]:
-    """Each station's name and latest position, from the DWD's history of its moves."""
-    sites = {}
-    for member in members:
-        if is_dwd_metadata(member) and "geographie" in member.lower():
-            with archive.open(member) as stream:
-                content = stream.read(1 << 20)
-            try:
-                text = content.decode("utf-8-sig")
-            except UnicodeDecodeError:
-                text = content.decode("latin-1")
-            rows = [[cell.strip() for cell in line.split(";")] for line in text.splitlines()]
-            # Id, height, latitude, longitude, from, until, name.
-            moves = [row for row in rows if len(row) >= 7 and row[0].isdigit()]
-            for row in sorted(moves, key=lambda row: row[4]):
-                fields = zip(("elevation", "lat", "lon", "name"), (*row[1:4], row[6]), strict=True)
-                sites[row[0].lstrip("0")] = dict(fields)
-    return sites
+# Members of an archive that describe the station or the format, and hold no rain.
+NOTES = re.compile(r"(?i)^(?:stations)?metadaten_|^beschreibung_|^IDC\w+_note\.")
+# Of those, the ones for `Producer.sites`.
+SITE_NOTES = re.compile(r"(?i)^metadaten_geographie|^stationsmetadaten")

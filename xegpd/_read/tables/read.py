@@ -12,7 +12,8 @@ from xegpd._read.tables.assemble import assemble
 from xegpd._read.tables.files import find_files, sheets
 from xegpd._read.tables.keywords import Options
 from xegpd._read.tables.repairs import Repairs
-from xegpd._read.tables.rows import Series, Table
+from xegpd._read.tables.rows import Table
+from xegpd._read.tables.series import Series
 from xegpd._read.tables.sheet import NoRowsError, NoTableError
 
 _LEFT_OUT = "Files or sheets that hold no rain were left out: {count}. The first: {first}"
@@ -29,7 +30,8 @@ def read_table(
     step: str | None = None,
     date_order: str | None = None,
     timezone: str | None = None,
-    absent: str = "missing",
+    absent: str | None = None,
+    tips: str | None = None,
     missing: str | float | Sequence[str | float] | None = None,
     keep_doubtful: bool = False,
     decimal: str | None = None,
@@ -38,8 +40,9 @@ def read_table(
 ) -> xr.Dataset:
     """Read tables of rain at stations.
 
-    Reads the files of Météo-France and the DWD as published, and exports of loggers and
-    spreadsheets, long or wide. No option is needed unless an error asks for it.
+    Reads the files of the DWD, Météo-France, NOAA, KNMI, AEMET, the Bureau of Meteorology,
+    Environment Canada and the USGS as published, and exports of loggers and spreadsheets. No
+    option is needed unless an error asks for it.
 
     Parameters
     ----------
@@ -47,7 +50,8 @@ def read_table(
         A path, a pattern such as ``"H_93_*.csv.gz"``, or a list of them. Delimited text, Parquet
         or spreadsheets, possibly in gzip, bzip2, xz or zip.
     var
-        The column of rain, or several if each is a station.
+        The column of rain, or several if each is a station. In a table with a row for each
+        quantity, the name of the rain.
     time
         The column of stamps; or those of date and time; or of year, month, day, hour and so on.
     station
@@ -66,11 +70,15 @@ def read_table(
         The zone of stamps that show none, such as ``"Europe/Paris"`` or ``"UTC+1"``. They are
         then taken to UTC. By default they stay as written.
     absent : {"missing", "dry"}
-        What steps without a row are, between a station's first row and its last.
+        What steps without a row are, between a station's first row and its last. By default
+        missing, unless the format lists only wet steps.
+    tips : {"each", "running"}
+        Sum a tipping bucket's log over `step`: one with a row for each tip, or with a running
+        count. If the log counts tips, `units` is the depth of one, such as ``"0.2 mm"``.
     missing
         More codes or words that mean no value, such as ``99.9`` or ``"fault"``.
     keep_doubtful
-        Keep the values that Météo-France marks as doubtful.
+        Keep the values that the producer marks as doubtful.
     decimal : {".", ","}
         The decimal mark, where a number such as 1,234 leaves it open.
     encoding
@@ -82,7 +90,9 @@ def read_table(
     -------
     xarray.Dataset
         ``pr(station, time)`` in mm per step on a regular time axis, NaN where missing. Ids are
-        text. `name`, `lat`, `lon` and `elevation` are coordinates where known.
+        text. `name`, `lat`, `lon` and `elevation` are coordinates where known. The attributes
+        `source_column`, `source_units`, `source_step` and `source_time_zone` of `pr` say what was
+        read.
 
     Raises
     ------
@@ -115,6 +125,7 @@ def read_table(
         date_order=date_order,
         timezone=timezone,
         absent=absent,
+        tips=tips,
         missing=missing,
         keep_doubtful=keep_doubtful,
         decimal=decimal,

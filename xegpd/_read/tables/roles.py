@@ -1,20 +1,27 @@
-"""Which columns hold the time, the station and the rain."""
+"""The part that each column plays: time, station, rain, flag."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
+from xegpd._durations import DAY
 from xegpd._errors import InputError
-from xegpd._read.tables import producers, words
+from xegpd._read.tables import words
+from xegpd._read.tables.across import Across, find_across
 from xegpd._read.tables.header import SITE_FIELDS, Column, Header
 from xegpd._read.tables.keywords import Options
+from xegpd._read.tables.marks import Rules
+from xegpd._read.tables.producers import PRODUCERS, Producer
+from xegpd._read.tables.rain_column import find_rain, is_one_of_many, station_of
 from xegpd._read.tables.repairs import listing
 from xegpd._read.tables.sheet import NoTableError
-from xegpd._read.tables.time_columns import PARTS, find_time
-from xegpd._read.tables.values import is_number, is_value, loose_float
+from xegpd._read.tables.time_columns import PARTS, find_months, find_time, has_clock
+
+_ANY_TABLE = Producer("", {}, units=None)
+_WIDEST_FORMAT = 1000
 
 
 @dataclass(frozen=True)
-class Layout:
+class Roles:
     """The columns to read.
 
     Attributes
@@ -22,70 +29,174 @@ class Layout:
     time
         By role, as `find_time` gives them.
     rain
-        One column, or one for each station of a wide table.
+        One column; one for each station if `wide`; those `across`; or none if each row is a tip.
     site
         By role: "station", and those of `SITE_FIELDS` that the table has.
+    other
+        By role: "units"; "element", which says of what quantity a row is; and "start" or "steps",
+        for the period that a row covers.
+    element
+        The quantity whose rows are the rain.
+    flags
+        For each kind of flag, its rules and its column for each of `rain`.
     """
 
     time: dict[str, Column]
     rain: list[Column]
     site: dict[str, Column]
-    wide: bool
-    units: Column | None
-    quality: Column | None
-    producer: producers.Producer | None
+    other: dict[str, Column]
+    wide: bool = False
+    across: Across | None = None
+    element: str = ""
+    flags: list[tuple[Rules, list[Column]]] = field(default_factory=list)
+    producer: Producer = _ANY_TABLE
 
     def indices(self) -> list[int]:
-        columns = [*self.time.values(), *self.rain, *self.site.values(), self.units, self.quality]
-        return sorted({column.index for column in columns if column})
+        columns = [*self.time.values(), *self.rain, *self.site.values(), *self.other.values()]
+        columns += [column for _, some in self.flags for column in some]
+        return sorted({column.index for column in columns})
 
 
-def find_layout(header: Header, options: Options, where: str) -> Layout:
+def find_roles(header: Header, options: Options, where: str) -> Roles:
     """Give the columns their roles, or say which option would."""
-    columns = header.columns
-    by_name = {producers.key(column.name): column for column in reversed(columns)}
-    rain = list({c.index: c for c in _named(columns, options.var, "var", where)}.values())
-    producer = producers.recognise(list(by_name))
-    if producer and rain in ([], [by_name[producer.rain]]):
-        rain, time = [by_name[producer.rain]], {"stamp": by_name[producer.time]}
-        site = {**_site(columns, options, where), "station": by_name[producer.station]}
-        return Layout(time, rain, site, False, None, by_name.get(producer.quality or "?"), producer)
+    columns, element = header.columns, ""
+    elements = next((c for c in columns if c.role == "element" or c.name == "column 3"), None)
+    if elements and len(options.var) == 1 and options.var[0] in _elements(elements):
+        element, options = options.var[0], replace(options, var=())
+    options = replace(options, units=options.units or header.units)
+    chosen = list(dict.fromkeys(_named(columns, options.var, "var", where)))
+    for producer in PRODUCERS if len(columns) < _WIDEST_FORMAT else ():
+        if roles := _as_published(producer, header, chosen, options, where):
+            return replace(roles, element=element or "PRCP")
+    roles = _by_evidence(columns, chosen, options, where)
+    if elements and elements.role and elements not in roles.site.values():
+        element = element or _rain_element(elements, where)
+        return replace(roles, other=roles.other | {"element": elements}, element=element)
+    return roles
 
-    free = [c for c in columns if c not in rain and c.name != options.station]
-    time = _given_time(columns, options, where) if options.time else find_time(free, where)
-    free = [c for c in columns if c not in time.values() and c not in rain]
+
+def _as_published(
+    producer: Producer, header: Header, chosen: list[Column], options: Options, where: str
+) -> Roles | None:
+    """The roles under one producer's format, if the table has it."""
+    columns = header.columns
+
+    def first(pattern: str, start: int = 0) -> Column | None:
+        return next((c for c in columns[start:] if re.fullmatch(pattern, c.key)), None)
+
+    found = {role: first(pattern) for role, pattern in producer.columns.items()}
+    if any(column is None and not role.endswith("?") for role, column in found.items()):
+        return None
+    known = {role.rstrip("?"): column for role, column in found.items() if column}
+    if not header.notes.startswith(producer.title) or (
+        "station" in known and not known["station"].mostly(re.compile(producer.ids).fullmatch)
+    ):
+        return None
+    if not producer.rain:
+        free = [c for c in columns if c is not known["needed"]]
+        return replace(_by_evidence(free, chosen, options, where), producer=producer)
+    for pattern in producer.rain:
+        # Each column of rain, and the part of its name that its flags repeat.
+        rain = {c: m[m.lastindex or 0] for c in columns if (m := re.fullmatch(pattern, c.key))}
+        if rain and set(chosen) <= set(rain) and (producer.across or len(chosen) < 2):
+            break
+    else:
+        return None
+    across = None
+    if producer.across:
+        across = Across.numbered({int(number): c for c, number in rain.items()}, producer.across)
+    elif chosen:
+        rain = {chosen[0]: rain[chosen[0]]}
+    elif len(rain) > 1:
+        names = listing([c.name for c in rain])
+        raise InputError(f"{where}: which column is rain? Pass var= one of {names}.")
+    flags = []
+    for pattern, rules in producer.flags.items():
+        some = [first(pattern.format(stem), c.index) for c, stem in rain.items()]
+        some = [
+            c or first(pattern.format(stem)) for c, stem in zip(some, rain.values(), strict=True)
+        ]
+        flags += [(rules, [c for c in some if c])] * all(some)
+    time = {role: known[role] for role in ("stamp", *PARTS, "zone") if role in known}
+    if options.time and not across:
+        zone = {"zone": time["zone"]} if "zone" in time else {}
+        time = _given_time(columns, options, where) | zone
+    site = _site([c for c in columns if c not in rain], options, where)
+    if options.station is None and "station" in known:
+        if "name" not in site and site.get("station", known["station"]).role == "name":
+            site["name"] = site.get("station", known["station"])
+        site["station"] = known["station"]
+    other = {role: known[role] for role in ("element", "start", "steps") if role in known}
+    return Roles(time, list(rain), site, other, False, across, "", flags, producer)
+
+
+def _by_evidence(columns: list[Column], rain: list[Column], options: Options, where: str) -> Roles:
+    """The roles in a table of no known format."""
+    across = find_across(columns, rain, where)
+    taken = {*rain, *(across.columns if across else ())}
+    free = [c for c in columns if c not in taken and c.name != options.station]
+    time = _given_time(columns, options, where) if options.time else None
+    if across and across.step == DAY:
+        time = find_months(list(time.values()) if time else free, given=bool(time)) or time
+        across = across if time and find_months(list(time.values()), given=True) else None
+    time = time or find_time(free, where)
+    taken = {*rain, *time.values()}
+    free = [c for c in columns if c not in taken and c.role != "element"]
     # An id that counts up while the time goes on numbers rows, not stations.
     if len(set(zip(*(c.sample for c in time.values()), strict=True))) > 1:
         free = [c for c in free if c.name == options.station or not _counts_rows(c)]
     site = _site(free, options, where)
     free = [c for c in free if c not in site.values()]
-    units = next((c for c in free if c.role == "units" and any(c.sample)), None)
-    if rain:
-        wide = len(rain) > 1 or _is_one_of_many(rain[0], free, site)
-    else:
-        rain = _rain(free, "station" in site, where)
-        wide = len(rain) > 1
-    if wide and "station" in site:
+    units = [c for c in free if c.role == "units" and any(c.sample)]
+    other = {"units": units[0]} if units else {}
+    long = "station" in site
+    if across and across.step < DAY:
+        # Columns that var= lists are stations, and so are those with a name such as S1 to S24.
+        named = re.search(r"[^\W\d_]", words.split_units(across.columns[0].name)[0])
+        stations = not long and (bool(rain) or (not across.sure and bool(named)))
+        timed = "hour" in time or ("stamp" in time and has_clock(time["stamp"]))
+        across = None if stations or timed else replace(across, sure=across.sure or long)
+    if across:
+        return Roles(time, across.columns, site, other, across=across)
+    wide = len(rain) == 1 and not long and is_one_of_many(rain[0], free)
+    rain = rain or find_rain(free, long, options, where)
+    wide = wide or len(rain) > 1
+    if wide and long:
         raise InputError(
             f"{where} has stations in {site['station'].name!r}, so var= must name one column."
         )
-    return Layout(time, rain, {} if wide else site, wide, units, None, None)
+    return Roles(time, rain, {} if wide else site, other, wide)
 
 
-def station_of(column: Column) -> str:
-    """The station that a column of a wide table stands for."""
-    name = words.split_units(column.name)[0] or column.name
-    if column.above and _is_only_rain(name):
-        return column.above
-    return name
+def _elements(column: Column) -> list[str]:
+    return list(dict.fromkeys(filter(None, column.sample)))
+
+
+def _rain_element(column: Column, where: str) -> str:
+    """Of a table with a row for each quantity, the one that is rain."""
+    elements = _elements(column)
+    rain = [name for name in elements if not words.says(name, words.OTHER_QUANTITY)]
+    if len(elements) > 1:
+        rain = [
+            n for n in rain if words.says(n, words.RAIN) and not words.says(n, words.NOT_A_DEPTH)
+        ]
+    if len(rain) == 1 or not elements:
+        return "".join(rain)
+    raise NoTableError(
+        f"{where}: the column {column.name!r} names the quantity of each row. If one of "
+        f"{listing(rain or elements, 12)} is rain, pass it as var=."
+    )
 
 
 def _named(columns: list[Column], names: tuple[str, ...], option: str, where: str) -> list[Column]:
+    exact: dict[str, list[Column]] = {}
+    for column in columns if names else ():
+        exact.setdefault(column.name, []).append(column)
     found = []
     for name in names:
         key = words.plain(words.tidy(name))
         matches = (
-            [c for c in columns if c.name == name]
+            exact.get(name)
             or [c for c in columns if words.plain(c.name) == key]
             or [c for c in columns if words.plain(station_of(c)) == key]
         )
@@ -111,8 +222,11 @@ def _given_time(columns: list[Column], options: Options, where: str) -> dict[str
 
 
 def _counts_rows(column: Column) -> bool:
-    unique = len(set(column.sample)) == len(column.sample)
-    return column.role == "code" and unique and column.mostly(str.isdigit)
+    return (
+        column.role == "code"
+        and len(set(column.sample)) == len(column.sample)
+        and column.mostly(str.isdigit)
+    )
 
 
 def _site(columns: list[Column], options: Options, where: str) -> dict[str, Column]:
@@ -130,110 +244,3 @@ def _site(columns: list[Column], options: Options, where: str) -> dict[str, Colu
     return (
         site | ({"station": labels[0]} if labels else {}) | ({"name": names[-1]} if names else {})
     )
-
-
-def _is_only_rain(name: str) -> bool:
-    """Whether a name says rain, or some statistic of it, and nothing of the gauge."""
-    name = re.sub(r"(?i)\d+ ?(?:h|hr|hours?|min|mn|d|days?)(?![a-z])|^rr\d+$", "", name)
-    kinds = (words.RAIN, words.VALUE, words.STATISTIC, words.RUNNING, words.RATE)
-    rest = [w for w in words.words(name) if not any(kind.fullmatch(w) for kind in kinds)]
-    return not rest and not re.search(r"\d", name)
-
-
-def _is_other(column: Column) -> bool:
-    cells = (column.name, *column.below)
-    return words.says(column.name, words.OTHER_QUANTITY) or any(map(words.has_other_units, cells))
-
-
-def _is_one_of_many(column: Column, others: list[Column], site: dict[str, Column]) -> bool:
-    """Whether the one column that the user chose is a station of a wide table."""
-    if "station" in site or _is_only_rain(station_of(column)):
-        return False
-    return any(c.role is None and c.mostly(is_number) and not _is_other(c) for c in others)
-
-
-def _rain(columns: list[Column], long: bool, where: str) -> list[Column]:
-    """The rain column or, in a table without a station column, one for each station."""
-    numeric = [
-        c
-        for c in columns
-        if c.name
-        and c.role not in ("counter", "code", "id", *PARTS[:3], "day of year", *SITE_FIELDS)
-        and (c.mostly(is_value) or not any(c.sample) or words.says(c.name, words.RAIN))
-        and (c.units or not words.says(c.name, words.NOT_A_DEPTH))
-    ]
-    unknown = [c for c in numeric if not _is_other(c)]
-    named = [c for c in unknown if words.says(f"{c.name} {c.above}", words.RAIN)]
-    named = [c for c in named if c.mostly(is_value) or not any(c.sample)] or named
-    named = named or [c for c in unknown if words.VALUE.fullmatch(words.plain(station_of(c)))]
-    if named and not long:
-        named = _with_other_stations(named, unknown, len(numeric) > len(unknown), where)
-    for kind in (words.RUNNING, words.RATE):
-        named = [c for c in named if not words.says(c.name, kind)] or named
-    if sum(bool(c.units) for c in named) == 1:
-        named = [c for c in named if c.units]
-    found = named or [c for c in unknown if c.units] or unknown
-    if len(found) > 1 and not named and len(numeric) == len(unknown) and not long:
-        found = unknown
-    stations = [station_of(c) for c in found]
-    if len(found) == 1 and (named or found[0].units or len(numeric) == 1):
-        return found
-    # Beside temperatures, or as totals over several durations, columns are not stations.
-    alike = (bool(named) or len(numeric) == len(unknown)) and not any(map(_is_only_rain, stations))
-    # P is as likely to be the rain, beside T and E, as a station.
-    alike = alike and "P" not in stations
-    if len(found) > 1 and not long and alike and len(set(stations)) == len(found):
-        _refuse_hours_across(stations, where)
-        return found
-    if not found:
-        raise NoTableError(
-            f"{where}: no column of rain was found beside the time"
-            + (f", among {listing([c.name for c in columns], 12)}" if columns else "")
-            + ". If there is one, name it with var=."
-        )
-    raise InputError(
-        f"{where}: which column is rain? Pass var= one of {listing([c.name for c in found], 12)}"
-        + ("." if long else ", or a list of them if each is a station.")
-    )
-
-
-def _with_other_stations(
-    named: list[Column], unknown: list[Column], weather: bool, where: str
-) -> list[Column]:
-    """A rain word may be a station's name, as in Regen or Rain am Lech, and mark no column.
-
-    `weather` is whether the table also has known quantities, such as a temperature.
-    """
-    units = {c.units for c in named}
-    peers = [c for c in unknown if c not in named and c.units in units and c.role is None]
-    bare = [c for c in named if _is_only_rain(station_of(c))]
-    if not bare and None not in units:
-        return [c for c in unknown if c in named or c in peers]
-    # Rain at another station is about as often zero, which few other quantities are.
-    least = min(map(_dry_share, named)) / 2
-    alike = [c for c in peers if _dry_share(c) >= least and not _is_only_rain(station_of(c))]
-    places = [c for c in named if not words.VALUE.fullmatch(words.plain(station_of(c)))]
-    if alike and places and not weather:
-        shown = [c.name for c in unknown if c in named or c in peers]
-        raise InputError(
-            f"{where}: is {named[0].name!r} the rain, or one of several stations? Pass var= one "
-            f"of {listing(shown, 12)}, or a list of them if each is a station."
-        )
-    return named
-
-
-def _dry_share(column: Column) -> float:
-    """Of the first numbers, codes aside. A column without any may be a gauge that starts late."""
-    numbers = [n for n in map(loose_float, column.sample) if n is not None and n > -99]
-    return sum(n == 0 for n in numbers) / len(numbers) if numbers else 1.0
-
-
-def _refuse_hours_across(names: list[str], where: str) -> None:
-    hours = [re.fullmatch(r"(?i)(?:h|hr|hour)?[ _]?(\d\d?)(?:h|:?00){0,2}", name) for name in names]
-    numbers = sorted(int(found[1]) for found in hours if found)
-    clocks = sum(bool(re.match(r"\d\d?:\d\d", name)) for name in names)
-    if numbers in (list(range(24)), list(range(1, 25))) or clocks > 1:
-        raise InputError(
-            f"{where}: the columns {listing(names, 3)} look like times of day. Reshape the table "
-            "to one row for each time or, if they are stations, list them in var=."
-        )

@@ -11,6 +11,7 @@ import numpy as np
 from xegpd._errors import InputError
 
 HEAD_ROWS = 400
+MOST_STATIONS = 50_000
 _THREADS = 2
 Item = TypeVar("Item")
 
@@ -29,6 +30,11 @@ class Batch:
 
     first_row: int
     columns: dict[int, Any]
+    kept: np.ndarray | None = None  # the places of the rows, if some were left out
+
+    def only(self, rows: np.ndarray) -> "Batch":
+        columns = {i: column.take(rows) for i, column in self.columns.items()}
+        return Batch(self.first_row, columns, rows)
 
     def cell(self, column: int, row: int) -> str:
         return str(self.columns[column][int(row)].as_py()).strip()
@@ -50,8 +56,8 @@ class Sheet:
         Called once, with the rows to skip, the table's width and the columns wanted.
     has_names
         Whether the first row is known to be the header.
-    sites
-        Names and positions by station id, from files that came with it.
+    notes
+        The text of files that came with it, and give names and positions.
     guessed_encoding
         Filled, while reading, with the encoding taken for text that is not Unicode.
     """
@@ -61,12 +67,22 @@ class Sheet:
     head: list[list[str]]
     batches: Callable[[int, int, Sequence[int]], Generator[Batch, None, None]]
     has_names: bool = False
-    sites: dict[str, dict[str, Any]] = field(default_factory=dict)
+    notes: str = ""
     guessed_encoding: list[str] = field(default_factory=list)
 
     def at(self, batch: Batch, row: int) -> str:
         """A row's place, for a message."""
+        row = row if batch.kept is None else batch.kept[row]
         return f"{self.where}, row {batch.first_row + int(row) + 1}"
+
+
+def check_width(columns: int, where: str) -> None:
+    """Refuse a table that is too wide, before any work on each of its columns."""
+    if columns > MOST_STATIONS + 10:  # the time may take a few
+        raise InputError(
+            f"{where} has {columns:,} columns, past the limit of {MOST_STATIONS:,} stations. Split "
+            "the table, or store the rain as NetCDF."
+        )
 
 
 def distinct(column: Any) -> tuple[np.ndarray, list[str]]:

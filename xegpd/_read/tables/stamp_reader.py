@@ -9,11 +9,13 @@ import numpy as np
 
 from xegpd._durations import DAY, HOUR, MINUTE
 from xegpd._errors import InputError
+from xegpd._read.stamps import from_dates
 from xegpd._read.tables import dates, zones
 from xegpd._read.tables.header import Column
 from xegpd._read.tables.keywords import Options
 from xegpd._read.tables.order import DateOrder
 from xegpd._read.tables.repairs import quoted
+from xegpd._read.tables.series import start_of
 from xegpd._read.tables.sheet import Batch, distinct
 from xegpd._read.tables.words import plain
 
@@ -24,11 +26,10 @@ _MONTH_STARTS = (
     .astype("datetime64[D]")
     .astype(np.int64)
 )
-_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 @dataclass(frozen=True)
-class Stamps:
+class Times:
     """A batch's times, far below `BAD / 2` where unreadable.
 
     Whether 01/02/2024 is in January may only show in a later row. Until then such a row has its
@@ -46,6 +47,7 @@ class StampReader:
         self._time, self._options, self._where = time, options, where
         self._dates: dict[str, tuple[int, int, str]] = {}
         self._hhmm = False
+        self._by_column = "zone" in time and options.timezone is None
         self._zoned: set[bool] = set()
         stamp = time.get("stamp")
         self._counted = stamp is not None and _is_counted(stamp)
@@ -59,13 +61,13 @@ class StampReader:
             raise InputError(
                 f"{self._where}: some stamps have a time zone and some do not. Write them alike."
             )
-        return True in self._zoned
+        return True in self._zoned or self._by_column
 
     def text(self, batch: Batch, row: int) -> str:
         """A row's stamp as it is written."""
         return " ".join(batch.cell(column.index, row) for column in self._time.values()).strip()
 
-    def read(self, batch: Batch) -> Stamps:
+    def read(self, batch: Batch) -> Times:
         cells = {role: batch.columns[column.index] for role, column in self._time.items()}
         stamps = self._stamps(cells["stamp"]) if "stamp" in cells else self._from_parts(cells)
         seconds = stamps.seconds
@@ -73,22 +75,34 @@ class StampReader:
             seconds = np.maximum(seconds + self._hours(cells["hour"], seconds > BAD // 2), BAD)
         for role, size in (("minute", MINUTE), ("second", 1)):
             if role in cells:
-                number = _integers(cells[role], 0, 59)
+                number = integers(cells[role], 0, 59)
                 seconds = np.where(number < 0, BAD, seconds + number * size)
-        return Stamps(seconds, stamps.pending)
+        if self._by_column and True not in self._zoned:
+            seconds = seconds - self._offsets(cells["zone"], seconds > BAD // 2)
+        return Times(seconds, stamps.pending)
 
-    def _stamps(self, column: Any) -> Stamps:
+    def _offsets(self, column: Any, dated: np.ndarray) -> np.ndarray:
+        codes, texts = _distinct_where(column, dated)
+        american = {name: hours * HOUR for name, hours in zones.AMERICAN.items()}
+        found = [american.get(text.lower(), zones.offset(text or "z")) for text in texts]
+        if None in found:
+            raise InputError(
+                f"{self._where}: the zone {quoted(texts[found.index(None)])} is unknown or has "
+                'several meanings. Name it, as in timezone="America/Chicago".'
+            )
+        return np.array(found, np.int64)[codes]
+
+    def _stamps(self, column: Any) -> Times:
         import pyarrow as pa
         import pyarrow.compute as pc
 
         if pa.types.is_timestamp(column.type):
             self._zoned.add(column.type.tz is not None)
-            ticks = _TICKS[column.type.unit]
-            return Stamps((column.cast(pa.int64()).to_numpy() + ticks // 2) // ticks)
+            return Times(from_dates("time", column.to_numpy()).seconds())
         if self._counted:
-            return Stamps(self._from_counts(column))
+            return Times(self._from_counts(column))
         if (seconds := _compact(column)) is not None:
-            return Stamps(seconds)
+            return Times(seconds)
         column = pc.ascii_trim_whitespace(column)
         # Dates and times of day each repeat, so cut them apart and read each distinct one once.
         halves = pc.extract_regex(column, dates.STAMP)
@@ -97,7 +111,7 @@ class StampReader:
         stamps = self._from_dates(*distinct(date))
         codes, texts = _distinct_where(time, stamps.seconds > BAD // 2)
         clocks = np.array([self._clock(text) for text in texts], np.int64)
-        return Stamps(np.maximum(stamps.seconds + clocks[codes], BAD), stamps.pending)
+        return Times(np.maximum(stamps.seconds + clocks[codes], BAD), stamps.pending)
 
     def _from_counts(self, column: Any) -> np.ndarray:
         codes, texts = distinct(column)
@@ -106,11 +120,11 @@ class StampReader:
             self._zoned.add(True)  # Unix time
         return np.where(np.isnan(counts), BAD, np.rint(counts)).astype(np.int64)[codes]
 
-    def _from_dates(self, codes: np.ndarray, texts: list[str]) -> Stamps:
+    def _from_dates(self, codes: np.ndarray, texts: list[str]) -> Times:
         found = [self._dates.get(text) or self._date(text) for text in texts]
         seconds = np.array([max(day + self._clock(time), BAD) for day, _, time in found], np.int64)
         pending = np.array([number for _, number, _ in found], np.int32)
-        return Stamps(seconds[codes], pending[codes] if pending.any() else None)
+        return Times(seconds[codes], pending[codes] if pending.any() else None)
 
     def _date(self, text: str) -> tuple[int, int, str]:
         """A date's seconds or its number among the doubtful, and a time of day left on it."""
@@ -140,17 +154,23 @@ class StampReader:
             self._zoned.add(bool(zone))
         return BAD if offset is None else seconds - offset
 
-    def _from_parts(self, cells: dict[str, Any]) -> Stamps:
-        year = _integers(cells["year"], 0, 9999)
+    def _from_parts(self, cells: dict[str, Any]) -> Times:
+        if "months" in cells:
+            codes, texts = distinct(cells["months"])
+            found = np.array([dates.month(text) for text in texts], float)
+            starts = start_of(np.nan_to_num(found).astype(np.int64).astype("datetime64[M]"))
+            return Times(np.where(np.isnan(found), BAD, starts)[codes])
+        year = integers(cells["year"], 0, 9999)
         if "day of year" in cells:
-            month, day = np.ones_like(year), _integers(cells["day of year"], 1, 366)
+            month, day = np.ones_like(year), integers(cells["day of year"], 1, 366)
         else:
-            month, day = _integers(cells["month"], 1, 12), _integers(cells["day"], 1, 31)
+            month = integers(cells["month"], 1, 12)
+            day = integers(cells["day"], 1, 31) if "day" in cells else np.ones_like(year)
         months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
         days = months.astype("datetime64[D]") + (day - 1)
         period = "datetime64[Y]" if "day of year" in cells else "datetime64[M]"
         good = (year >= 100) & (month > 0) & (days.astype(period) == months.astype(period))
-        return Stamps(np.where(good, days.astype(np.int64) * DAY, BAD))
+        return Times(np.where(good, days.astype(np.int64) * DAY, BAD))
 
     def _hours(self, column: Any, dated: np.ndarray) -> np.ndarray:
         """A column of times of day: 13:00, 13, 1300, or a spreadsheet's fraction of a day."""
@@ -194,7 +214,7 @@ def _is_counted(column: Column) -> bool:
     return column.mostly(dates.counted_time) and not column.mostly(is_written)
 
 
-def _integers(column: Any, lowest: int, highest: int) -> np.ndarray:
+def integers(column: Any, lowest: int, highest: int) -> np.ndarray:
     """Whole numbers or names of months, and -1 for anything else."""
     import pyarrow as pa
 

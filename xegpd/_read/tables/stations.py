@@ -8,7 +8,7 @@ import numpy as np
 from xegpd._errors import InputError
 from xegpd._read.tables import dates, words
 from xegpd._read.tables.repairs import Repairs, listing
-from xegpd._read.tables.rows import Series
+from xegpd._read.tables.series import Series
 from xegpd._read.tables.values import loose_float
 
 _JOINED = (
@@ -33,6 +33,8 @@ def by_station(
 ) -> dict[str, list[Series]]:
     """The series of each station that has rain, in the order first met."""
     unnamed = [one for one in series if one.station is None]
+    if station_id and all(one.producer for one in series) and len({s.station for s in series}) == 1:
+        unnamed = series
     if station_id is not None and series and not unnamed:
         raise InputError(
             f"{series[0].where} names its own stations, so station_id= does not apply. "
@@ -54,6 +56,8 @@ def _join_spellings(stations: dict[str, list[Series]], repairs: Repairs) -> None
     for name in stations:
         spellings.setdefault(words.plain(name).rstrip(".").lstrip("0"), []).append(name)
     for names in spellings.values():
+        if len(names) == 1:
+            continue
         usual = max(names, key=lambda name: sum(len(one.stamps) for one in stations[name]))
         for name in names:
             pairs = itertools.product(stations[usual], stations[name])
@@ -145,4 +149,4 @@ def _position(site: dict, role: str) -> float:
     number = loose_float(site.get(role, ""))
     if number is None:
         return np.nan
-    return number * 0.3048 if role == "elevation" and site["feet"] else number
+    return number * 0.3048 if role == "elevation" and site.get("feet") else number

@@ -6,15 +6,31 @@ import io
 import itertools
 import re
 from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from xegpd._errors import InputError
 from xegpd._read.tables.decoding import blocks
 from xegpd._read.tables.header import dated_rows
-from xegpd._read.tables.sheet import HEAD_ROWS, Batch, NoTableError, Sheet, batch_of, in_threads
+from xegpd._read.tables.sheet import (
+    HEAD_ROWS,
+    MOST_STATIONS,
+    Batch,
+    NoTableError,
+    Sheet,
+    batch_of,
+    check_width,
+    in_threads,
+)
 
 _LINE_END = re.compile(rb"\r\n?|\n")
+_DLY = re.compile(rb"[A-Z]{2}[\w-]{9}\d{6}[A-Z][\w*]{3}(?:[ \d-]{4}\d...){30}")
+_DLY_NAMES = "ID\tYEAR\tMONTH\tELEMENT" + "".join(
+    f"\tVALUE{day}\tMFLAG{day}\tQFLAG{day}" for day in range(1, 32)
+)
+_DLY_CUTS = [(0, 11), (11, 15), (15, 17), (17, 21)]
+_DLY_CUTS += [(i + a, i + b) for i in range(21, 269, 8) for a, b in ((0, 5), (5, 6), (6, 7))]
+_RDB_HEADER = re.compile(rb"(?m)^(?:#.*\n)*agency_cd\t")
 _KEEP_WITH_NEXT = rb"(?![ \t(\[]|[AaPp][Mm]\b)"
 
 
@@ -42,19 +58,46 @@ _ALIGNED = (
 )
 
 
-def text_sheet(
+def text_sheets(
     read: Callable[[int], bytes], where: str, label: tuple[str, ...], encoding: str | None
-) -> Sheet:
-    """The table in a stream of text."""
+) -> Iterator[Sheet | NoTableError]:
+    """The table in a stream of text, or that of each site in a USGS file."""
     guessed: list[str] = []
-    stream = blocks(read, encoding, where, guessed)
+    stream: Iterator[bytes] = blocks(read, encoding, where, guessed)
+    start = next(stream, b"")
+    stream = itertools.chain([start], stream)
+    if not start.strip():
+        yield NoTableError(f"{where} is empty.")
+    elif _DLY.match(start):
+        stream = itertools.chain([_DLY_NAMES.encode() + b"\n"], map(_cut_dly, stream))
+        yield _sheet(stream, where, label, guessed)
+    elif start.startswith((b"#", b"agency_cd")) and b"agency_cd\t" in start:
+        # Each site has a header of its own, with other columns.
+        text = b"".join(stream)
+        cuts = [found.start() for found in _RDB_HEADER.finditer(text)] or [0]
+        names = text[: text.find(b"agency_cd\t")].decode()
+        for k, (a, b) in enumerate(itertools.pairwise([*cuts, len(text)]), 1):
+            part = where if len(cuts) == 1 else f"{where}, table {k}"
+            yield replace(_sheet(iter([text[a:b]]), part, label, guessed), notes=names)
+    else:
+        yield _sheet(stream, where, label, guessed)
+
+
+def _cut_dly(block: bytes) -> bytes:
+    """The rain in GHCN-Daily's lines of fixed width, with tabs between the cells."""
+    lines = (line for line in block.splitlines() if line[17:21] == b"PRCP")
+    return b"".join(b"\t".join(line[a:b] for a, b in _DLY_CUTS) + b"\n" for line in lines)
+
+
+def _sheet(
+    stream: Iterator[bytes], where: str, label: tuple[str, ...], guessed: list[str]
+) -> Sheet:
     start = b""
     for block in stream:
         start += block
+        _check_width(block if len(block) == len(start) else b"", where)
         if start.count(b"\n") > HEAD_ROWS or start.count(b"\r") > HEAD_ROWS:
             break
-    if not start.strip():
-        raise NoTableError(f"{where} is empty.")
     ends = [0, *(end.end() for end in itertools.islice(_LINE_END.finditer(start), HEAD_ROWS))]
     ends += [len(start)] * (len(ends) <= HEAD_ROWS)
     dialect, head = _sniff(start[: ends[-1]])
@@ -80,6 +123,17 @@ def text_sheet(
                 yield batch
 
     return Sheet(where, label, head, batches, guessed_encoding=guessed)
+
+
+def _check_width(start: bytes, where: str) -> None:
+    ends = [0, *(end.end() for end in itertools.islice(_LINE_END.finditer(start), 40)), len(start)]
+    for a, b in itertools.pairwise(ends[:41]):
+        if b - a > MOST_STATIONS:
+            line = start[a:b]
+            marks = next((n for mark in b"\t;|," if (n := line.count(mark)) > 100), 0)
+            # A header may have spaces in its names, but a row of numbers has none.
+            spaced = not marks and not re.search(rb"[A-Za-z]{2}", line[100:])
+            check_width(len(line.split()) if spaced else marks + 1, where)
 
 
 def _lines(block: bytes) -> Iterator[str]:

@@ -3,6 +3,8 @@
 import re
 from collections import Counter
 
+import numpy as np
+
 from xegpd._durations import DAY
 from xegpd._errors import InputError
 from xegpd._read.tables import dates, words
@@ -38,7 +40,7 @@ def find_time(columns: list[Column], where: str) -> dict[str, Column]:
     hours = {role: parts[role] for role in PARTS[3:] if role in parts and "hour" in parts}
     if "hour" not in hours and clocks:
         hours = {"hour": max(clocks, key=_preference)}
-    timed = [c for c in stamps if _has_clock(c)]
+    timed = [c for c in stamps if has_clock(c)]
     if timed:
         _refuse_uneven_periods(timed, where)
         return {"stamp": max(timed, key=_preference)}
@@ -50,8 +52,32 @@ def find_time(columns: list[Column], where: str) -> dict[str, Column]:
     raise NoTableError(
         f"{where}: no column of dates was found among {listing([c.name for c in columns], 12)}. "
         'Name it, as in time="stamp", time=["date", "hour"] or time=["y", "m", "d", "h"]. '
-        "A table with days or months across must first be reshaped to one row for each time."
+        "Monthly totals do not resolve storms, and months across the columns must be reshaped."
     )
+
+
+def find_months(columns: list[Column], given: bool = False) -> dict[str, Column] | None:
+    """The time of a table with a row for each month. If `given`, two columns are year and month."""
+    parts = _parts([*columns, *columns[:1]])
+    if given and len(columns) == 2 and columns[0].mostly(re.compile(r"\d{4}(\.0)?").fullmatch):
+        return dict(zip(PARTS, columns, strict=False))
+    if "day" in parts or "day of year" in parts:
+        return None
+    if "year" in parts and "month" in parts:
+        return {"year": parts["year"], "month": parts["month"]}
+    for column in columns:
+        if column.role in ("id", "station", "code"):
+            continue
+        if column.mostly(lambda cell: dates.month(cell) is not None):
+            return {"months": column}
+        if column.mostly(_starts_or_ends_a_month) and not has_clock(column):
+            return {"stamp": column}
+    return None
+
+
+def _starts_or_ends_a_month(cell: str) -> bool:
+    days = np.array([*dates.readings(dates.split_stamp(cell)[0]).values()], "datetime64[D]")
+    return bool(((days - 1).astype("datetime64[M]") != (days + 1).astype("datetime64[M]")).any())
 
 
 def _parts(columns: list[Column]) -> dict[str, Column]:
@@ -77,7 +103,7 @@ def _is_clock(cell: str) -> bool:
     return bool(number) or ((":" in cell[:3] or "h" in cell[:3]) and dates.clock(cell) is not None)
 
 
-def _has_clock(column: Column) -> bool:
+def has_clock(column: Column) -> bool:
     """Whether the stamps hold more than a date at midnight."""
     if not column.mostly(dates.is_stamp):
         return any((dates.counted_time(cell) or 0) % DAY for cell in column.sample)

@@ -11,7 +11,7 @@ from typing import IO, Any
 from xegpd._errors import InputError
 from xegpd._extras import require
 from xegpd._read.tables.repairs import listing
-from xegpd._read.tables.sheet import HEAD_ROWS, Batch, Sheet, batch_of
+from xegpd._read.tables.sheet import HEAD_ROWS, Batch, Sheet, batch_of, check_width
 
 _BATCH_CELLS = 1 << 20
 MOST_SHEET_CELLS = 50_000_000
@@ -36,6 +36,7 @@ def parquet_sheet(stream: IO[bytes], where: str, label: tuple[str, ...]) -> Shee
     with _damage(where, "Parquet"):
         file = pq.ParquetFile(stream)
         names = file.schema_arrow.names
+        check_width(len(names), where)
         head = [names]
         for start in file.iter_batches(HEAD_ROWS, use_threads=False):
             columns = (_as_text(column).to_pylist() for column in start.columns)

@@ -1,5 +1,6 @@
 """Cells as numbers: decimal commas, thousands marks, and the words and codes for no value."""
 
+import functools
 import math
 import re
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from xegpd._errors import InputError
+from xegpd._read.tables.marks import Mark, Rules, mark_of
 from xegpd._read.tables.repairs import quoted
 from xegpd._read.tables.sheet import distinct
 from xegpd._read.tables.words import plain
@@ -15,7 +17,8 @@ _NO_VALUE = re.compile(
     r"[-_.*/?\u2013\u2014 ]*|[-+]?nan|na|n[/.][ad]\.?|nd|null|none|<na>|\\n|m|mq|miss(?:ing)?"
     r"|no ?data|manquante?|lacune|fehlt|err(?:or)?|#[a-z/0]+[!?]?|#+"
 )
-_TRACE = re.compile(r"t|tr\.?|traces?")
+# Ip (inapreciable) and Acum are AEMET's.
+_WORDS = {r"t|tr\.?|traces?|ip|< ?0[.,](?:0\d*|1)": Mark.TRACE, r"acc?um\.?": Mark.HELD}
 _PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
 _GROUPED = r"[-+]?[1-9][0-9]{{0,2}}(?:[{0}][0-9]{{3}})+(?:[{1}][0-9]*)?"
 _EITHER = re.compile(r"\+?[1-9][0-9]{0,2}([.,])[0-9]{3}")
@@ -40,6 +43,7 @@ def to_float(text: str, decimal: str) -> float | None:
     return float(text) if re.fullmatch(_PLAIN + "|[-+]?inf(?:inity)?", text) else None
 
 
+@functools.lru_cache(maxsize=4096)
 def loose_float(text: str) -> float | None:
     """A number in which a lone comma or point is the decimal mark, such as a latitude."""
     text = _signed(text)
@@ -47,6 +51,7 @@ def loose_float(text: str) -> float | None:
     return next((n for mark in marks if (n := to_float(text, mark)) is not None), None)
 
 
+@functools.lru_cache(maxsize=4096)
 def is_number(text: str) -> bool:
     """Whether a cell holds a number, with or without a unit of rain."""
     with_unit = _UNIT.fullmatch(plain(text))
@@ -55,9 +60,7 @@ def is_number(text: str) -> bool:
 
 def is_value(text: str) -> bool:
     """Whether a cell may belong to a column of rain."""
-    return is_number(text) or bool(
-        _NO_VALUE.fullmatch(plain(text)) or _TRACE.fullmatch(plain(text))
-    )
+    return is_number(text) or bool(_NO_VALUE.fullmatch(plain(text)) or mark_of(plain(text), _WORDS))
 
 
 class NumberReader:
@@ -67,32 +70,32 @@ class NumberReader:
     ----------
     units
         Those typed beside numbers.
-    traces
-        How many cells said "trace", and were read as zero.
     """
 
-    def __init__(self, decimal: str | None, missing: tuple[str, ...]) -> None:
+    def __init__(self, decimal: str | None, missing: tuple[str, ...], codes: Rules) -> None:
         self.units: set[str] = set()
-        self.traces = 0
+        self._codes, self._words = codes, {**_WORDS, **codes}
         self._decimal = decimal
         self._marks: set[str] = set()
         self._missing_texts = {plain(text) for text in missing}
         self._missing = [n for n in map(loose_float, missing) if n is not None]
 
-    def read(self, column: Any) -> tuple[np.ndarray, dict[int, str]]:
-        """The values, and what is wrong with each row that could not be read."""
+    def read(self, column: Any) -> tuple[np.ndarray, np.ndarray, dict[int, str]]:
+        """The values, their marks, and what is wrong with each row that could not be read."""
         codes, texts = distinct(column)
         values = np.full(len(texts), np.nan)
+        marks = np.zeros(len(texts), np.int8)
         quick = self._plain_numbers(texts, values)
         rest = {int(i): _signed(texts[i]) for i in np.flatnonzero(~quick)}
         self._learn_marks(list(rest.values()))
         faults = {}
         for i, text in rest.items():
+            marks[i] = mark_of(text, self._words)
             if text in self._missing_texts or _NO_VALUE.fullmatch(text):
+                marks[i] *= marks[i] > Mark.MISSING
                 continue
-            if _TRACE.fullmatch(text):
+            if marks[i]:
                 values[i] = 0
-                self.traces += int(np.count_nonzero(codes == i))
                 continue
             try:
                 values[i] = self._number(text)
@@ -101,7 +104,8 @@ class NumberReader:
         if self._missing:
             values[np.isin(values, self._missing)] = np.nan
         bad = np.flatnonzero(np.isin(codes, list(faults))) if faults else ()
-        return values[codes], {int(row): faults[codes[row]] for row in bad}
+        marks = marks[codes] if marks.any() else np.zeros(len(codes), np.int8)
+        return values[codes], marks, {int(row): faults[codes[row]] for row in bad}
 
     def without_thousands(self, text: str) -> str:
         """A height such as 1,534 without its mark, if the rain has another decimal mark."""
@@ -110,7 +114,7 @@ class NumberReader:
 
     def _plain_numbers(self, texts: list[str], values: np.ndarray) -> np.ndarray:
         """Model output has as many distinct values as rows, too many to read one by one."""
-        if len(texts) < _MANY or self._decimal == "," or "," in self._marks:
+        if len(texts) < _MANY or self._codes or self._decimal == "," or "," in self._marks:
             return np.zeros(len(texts), bool)
         import pyarrow as pa
         import pyarrow.compute as pc
@@ -143,7 +147,8 @@ class NumberReader:
         if number is None or math.isnan(number):
             mark = f" with decimal={self._decimal!r}" if self._decimal else ""
             raise InputError(
-                f"is not a number{mark}. Mend it or, if it means no value, list it in missing=."
+                f"is not a number{mark}. If it means no value, list it in missing=. If it means a "
+                "trace, write T in its place."
             )
         return number
 

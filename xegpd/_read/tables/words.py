@@ -1,9 +1,11 @@
 """What a column's name says: its role and its units. The rules are tables of words."""
 
+import functools
 import re
 import unicodedata
 
-from xegpd._read.units import is_rain_unit, is_rate
+from xegpd._durations import DAY, HOUR
+from xegpd._read.units import is_rain_unit, is_rate, millimetres_per_step
 
 
 def _any(alternatives: str) -> re.Pattern[str]:
@@ -30,7 +32,11 @@ ROLES = {
     "minute": _any("minute min mn mi minuto minuut"),
     "second": _any("second sec ss seconde sekunde"),
     "units": _any("units? unites? einheit unidad"),
-    "counter": _any("index record row n no nr unnamed\\d* indexlevel\\d+ eor"),
+    "counter": _any(
+        r"index rec(?:ord)?(?:no|nr|nbr|num|number|id)? rn row n no nr seq(?:uence)? counter line "
+        r"unnamed\d* indexlevel\d+ eor"
+    ),
+    "element": _any("element parameter variable datatype"),
 }
 
 # These match one word of a name.
@@ -46,10 +52,13 @@ RAIN = _any(
 VALUE = _any("value values valeur wert messwert valor valore waarde")
 NOT_A_DEPTH = _any(
     r"flags? qc qa q qn quality qualite qualitat\w* status code type form ind indicator duration "
-    r"duree \w*dauer prob probability attributes source comments? notes? remarks? tips count hours"
+    r"duree \w*dauer prob probability attributes source comments? notes? remarks? tips count hours "
+    r"period days [mqs]flag cd"
 )
 RUNNING = _any(r"cum cumulative cumulated cumulee? accum acc accumulated running kumuliert")
 RATE = _any(r"rate rainrate intensity intensite \w*intensitat intensidad")
+PEAK = _any("max maximum peak hoogste")
+TIPS = _any("tips? events? counts? pulses?")
 STATISTIC = _any(
     r"total tot sum cumul mean avg average max min daily hourly monthly weekly yearly annual day "
     r"today event last raw corrected adjusted amount depth height h hr hrs hour"
@@ -71,13 +80,17 @@ _SCALE = re.compile(
 _SUFFIX = re.compile(
     r"(?<![a-z\d.,])(?P<scale>0[.,]0*1 ?|1/10+ ?|tenths?[ _](?:of[ _])?)?"
     r"(?P<depth>mm|millimet(?:er|re)s?|cm|inch(?:es)?|in|m|kg[ _/]?m-?2|l/m2)"
-    r"(?:(?:[ _]per[ _]|[ _/.]|p?)(?P<per>\d* ?(?:h|hr|hour|d|day|min|s)) ?(?:-1)?)?"
+    # Without a separator only mmh, mmday or inhr: IND, INS and MMS are words.
+    r"(?:(?:[ _]per[ _]|[ _/.]|p|(?<=mm)(?!s)|(?=hr))"
+    r"(?P<per>\d* ?(?:h|hr|hour|d|day|min|s)) ?(?:-1)?)?"
     r"(?P<rest>$|[^a-z\d/].*)"
 )
 
 
 def plain(text: str) -> str:
     """`text` without case, accents or full-width forms."""
+    if text.isascii():
+        return text.lower().strip()
     letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return unicodedata.normalize("NFC", "".join(letters)).casefold().replace("ø", "o").strip()
 
@@ -88,22 +101,26 @@ def tidy(text: str) -> str:
     return " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", text).split())
 
 
-def words(name: str) -> list[str]:
+@functools.lru_cache(maxsize=1024)
+def words(name: str) -> tuple[str, ...]:
     """The words of a name, be it written with spaces, underscores or capitals."""
-    return re.findall(r"[^\W\d_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+    return tuple(re.findall(r"[^\W\d_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
 
 
-def says(name: str, pattern: re.Pattern[str]) -> bool:
+def key(name: str) -> str:
+    """A name with one underscore between its words and numbers, and no other mark."""
+    return re.sub(r"[\W_]+", "_", plain(name)).strip("_")
+
+
+def says(name: str, *patterns: re.Pattern[str]) -> bool:
     """Whether one of the words of `name` matches."""
-    return any(pattern.fullmatch(word) for word in words(name))
+    return any(pattern.fullmatch(word) for pattern in patterns for word in words(name))
 
 
 def role(name: str) -> str | None:
     """The key of `ROLES` that a column of this name has."""
-    key = re.sub(r"[\W_]", "", _BRACKETS.sub("", plain(name)))
-    if key.endswith("utc"):
-        key = key[:-3]
-    return next((role for role, pattern in ROLES.items() if pattern.fullmatch(key)), None)
+    bare = re.sub(r"[\W_]", "", _BRACKETS.sub("", plain(name))).removesuffix("utc")
+    return next((role for role, pattern in ROLES.items() if pattern.fullmatch(bare)), None)
 
 
 def split_units(name: str) -> tuple[str, str | None]:
@@ -121,7 +138,7 @@ def split_units(name: str) -> tuple[str, str | None]:
         units = re.sub(r"^(?:in|en|em) (?=\S)", "", found[1].strip())
         if is_units_label(units):
             rest = tidy(text[: found.start()] + " " + text[found.end() :])
-            doubt = _in_doubt(rest, text[found.end() :], units)
+            doubt = in_doubt(rest, text[found.end() :], units)
             return (name, None) if doubt else (rest, units)
     text = re.sub(r"(?i)(?<=rain)(?=mm|in$)|(?<=precip)(?=mm)|(?<=rainfall)(?=mm)", " ", text)
     lower = text.lower()
@@ -139,7 +156,7 @@ def split_units(name: str) -> tuple[str, str | None]:
             continue
         units = (suffix["scale"] or "").replace("_", " ") + suffix["depth"]
         units += f"/{suffix['per']}" if suffix["per"] else ""
-        if not is_rain_unit(units) or _in_doubt(f"{text[:start]} mm{after}", after, units):
+        if not is_rain_unit(units) or in_doubt(f"{text[:start]} mm{after}", after, units):
             break
         return (text[:start].rstrip(" _,.-/:([") if len(lower) == len(text) else name), units
     return name, None
@@ -154,10 +171,22 @@ def is_units_label(text: str) -> bool:
     return is_rain_unit(text)
 
 
-def _in_doubt(rest: str, after: str, units: str) -> bool:
+def in_doubt(rest: str, after: str, units: str) -> bool:
     """Whether the rest of a name scales the units, or makes them a rate."""
     rate = re.match(r"[ _]*(?:/|per(?![a-z]))", after.lower()) or says(rest, RATE)
     return bool(_SCALE.search(" ".join(plain(rest).split())) or (rate and not is_rate(units)))
+
+
+def is_scaled(units: str) -> bool:
+    """Whether units count steps of some depth, as "0.1 mm" does."""
+    return bool(re.match(r"[\d.]|tenth|hundr", units.lower()))
+
+
+def meaning(units: str) -> tuple[float, float] | str:
+    """What two spellings of the same units have in common."""
+    if not is_rain_unit(units):
+        return units
+    return millimetres_per_step(units, HOUR), millimetres_per_step(units, DAY)
 
 
 def has_other_units(name: str) -> bool:

@@ -18,6 +18,8 @@ _HOURS = {
     **{"eest": 3, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
     **{"edt": -4, "est": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8},
 }
+# A column of zones is known only from the USGS, so there the American meaning holds.
+AMERICAN = {"ast": -4, "adt": -3, "cst": -6, "cdt": -5, "akst": -9, "akdt": -8, "hst": -10}
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])(\d\d?)(?::?([0-5]\d))?(?: [a-z]{3,4})?")
 
 
@@ -35,6 +37,7 @@ def offset(text: str) -> int | None:
 def zone_in_header(header: str) -> datetime.tzinfo | None:
     """The fixed zone of a column called, say, "Date Time, GMT+01:00"."""
     found = re.search(r"(?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?", header.lower())
+    found = found or re.search(r"(?<![a-z])(?:utc|gmt)(?![a-z])", header.lower())
     return _fixed(offset(found[0])) if found else None
 
 

@@ -1,0 +1,105 @@
+"""A column is rain only on evidence, and legends and comments give units."""
+
+import numpy as np
+import pytest
+
+from tests.read.tables.samples import OTHER, RAIN, check, follow, table
+from xegpd._errors import InputError
+
+TENTHS = np.rint(RAIN * 10).astype(int)
+
+
+@pytest.mark.parametrize("suffix", ["IND", "ins", "md", "ms"])
+def test_a_suffix_is_no_unit(read, suffix):
+    with pytest.raises(InputError, match=r"units=|var="):
+        read(table(f"time,rain_{suffix}"))
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.arange(30),
+        np.arange(30) * 10.5,
+        20010101 + np.arange(30) // 7,
+        6 * (RAIN > 0),
+        10 + RAIN,
+        RAIN - 3,
+    ],
+    ids=["counter", "clock", "dates", "codes", "never dry", "negative"],
+)
+def test_the_only_column_left_is_not_rain(read, values):
+    with pytest.raises(InputError, match=r"nothing shows.*var='X'"):
+        read(table("time,X", rain=values), units="mm")
+
+
+def test_a_lone_column_with_units_and_the_values_of_rain(read):
+    check(follow(read, table("time,Brest"), "var='Brest'", 'units="mm"'))
+    check(read(table("time,Brest"), units="mm"))
+    check(read(table("time,Brest (mm)")))
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("time,temp,depth_mm", "{t},{i},{v}"),
+        ("time,TX,TN", "{t},1{v},-{w}"),
+        ("time,RecNo,Zaehler,X", "{t},{i},{i},{v}"),
+    ],
+)
+def test_other_quantities_are_neither_rain_nor_stations(read, header, row):
+    with pytest.raises(InputError, match="var="):
+        read(table(header, row), units="mm")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "RH = precipitation in the hour (in 0.1 mm) (-1 for <0.05 mm)\n"
+        "DR = time with precipitation (in 0.1 hour)\ntime,RH,DR",
+        "# N1 : Niederschlag in Zehntel mm\n# NX : maximum rain in 0.1 mm\ntime,N1,NX",
+        "# Rainfall is given in tenths of a millimetre\ntime,rain,temp",
+        "# Units: 1/10 mm\ntime,rain,temp",
+        "# temperature in degrees; precipitation in 0.1 mm\ntime,rain,temp",
+    ],
+)
+def test_units_in_legends_and_comments(read, header):
+    check(read(table(header, "{t},{v},1", rain=TENTHS)))
+
+
+@pytest.mark.parametrize(
+    "note",
+    [
+        "Rain gauge with a resolution (0.1 mm)",
+        "Rain in mm times 10",
+        "Mean annual rain (mm): 800",
+        "Rain in mm or in inches",
+        "Rain in mm per month",
+    ],
+)
+def test_notes_that_give_no_units(read, note):
+    with pytest.raises(InputError, match="units="):
+        read(table(f"# {note}\ntime,rain", rain=TENTHS))
+
+
+def test_notes_that_contradict_the_header(read):
+    text = table("# values in tenths of mm\ntime,rain (mm)", rain=TENTHS)
+    with pytest.raises(InputError, match=r"several units.*units="):
+        read(text)
+    check(read(text, units="0.1 mm"))
+
+
+def test_a_row_for_each_quantity(read):
+    text = table("time,parameter,value,unit", "{t},temperature,-{w},degC\n{t},precipitation,{v},mm")
+    check(read(text))
+    text = table("time,variable,value", "{t},N1,{v}\n{t},N2,{w}")
+    with pytest.raises(InputError, match=r"'variable'.*'N1', 'N2'.*var="):
+        read(text, units="mm")
+    check(read(text, var="N2", units="mm"), OTHER)
+    with pytest.raises(InputError, match="'temperature'"):
+        read(table("time,variable,value", "{t},temperature,{v}"), units="mm")
+
+
+def test_a_second_table_with_other_columns(read):
+    text = table("time,rain (mm),temp", "{t},{v},1") + table("time,temp,rain (mm)", "{t},1,{v}")
+    with pytest.raises(InputError, match="row 32 starts a table with other columns"):
+        read(text)

@@ -1,0 +1,179 @@
+"""Which columns hold rain. Each needs evidence: its name, its legend, or its units and values."""
+
+import re
+
+import numpy as np
+
+from xegpd._errors import InputError
+from xegpd._read.tables import words
+from xegpd._read.tables.header import SITE_FIELDS, Column
+from xegpd._read.tables.keywords import Options
+from xegpd._read.tables.repairs import listing
+from xegpd._read.tables.sheet import NoTableError
+from xegpd._read.tables.time_columns import PARTS
+from xegpd._read.tables.values import is_number, is_value
+
+_NEVER_RAIN = ("counter", "code", "id", *PARTS[:3], "day of year", *SITE_FIELDS)
+_FEW = 12
+
+
+def station_of(column: Column) -> str:
+    """The station that a column of a wide table stands for."""
+    name = words.split_units(column.name)[0] or column.name
+    if column.above and _is_only_rain(name) and not words.is_units_label(column.above):
+        return column.above
+    return name
+
+
+def is_one_of_many(column: Column, others: list[Column]) -> bool:
+    """Whether the one column that the user chose is a station of a wide table."""
+    if _is_only_rain(station_of(column)) or words.says(column.name, words.TIPS):
+        return False
+    return any(c.role is None and c.mostly(is_number) and not _is_other(c) for c in others)
+
+
+def find_rain(columns: list[Column], long: bool, options: Options, where: str) -> list[Column]:
+    """The rain column or, in a table without a station column, one for each station.
+
+    None is needed, and none is returned, in a log whose rows are tips.
+    """
+    values = [
+        c
+        for c in columns
+        if c.name
+        and c.role not in _NEVER_RAIN
+        and (c.mostly(is_value) or not any(c.sample) or words.says(c.name, words.RAIN))
+    ]
+    if options.tips == "each" and not any(any(c.sample) for c in values):
+        return []
+    tips = [c for c in values if words.says(c.name, words.TIPS) and not c.units]
+    numeric = [c for c in values if c.units or not words.says(c.name, words.NOT_A_DEPTH)]
+    unknown = [c for c in numeric if not _is_other(c)]
+    weather = len(numeric) > len(unknown)
+    named = [c for c in unknown if _says_rain(c)]
+    named = [c for c in named if c.mostly(is_value) or not any(c.sample)] or named
+    named = named or [c for c in unknown if _says_value(c)]
+    if options.tips and not named and len(tips) == 1:
+        return tips
+    if named and not long:
+        named = _with_other_stations(named, unknown, weather, where)
+    for kind in (words.RUNNING, words.RATE, words.PEAK):
+        named = [c for c in named if not words.says(f"{c.name} {c.legend}", kind)] or named
+    if sum(bool(c.units) for c in named) == 1:
+        named = [c for c in named if c.units]
+    found = named or [c for c in unknown if c.units] or unknown
+    if len(found) > 1 and not named and not weather and not long:
+        found = unknown
+    stations = [station_of(c) for c in found]
+    if len(found) == 1 and (named or (len(numeric) == 1 and _is_depth(found[0], options))):
+        return found
+    # Beside temperatures, or as totals over several durations, columns are not stations.
+    alike = bool(named) or (not weather and all(map(_looks_like_rain, found)))
+    # P is as likely to be the rain, beside T and E, as a station.
+    alike = alike and not any(map(_is_only_rain, stations)) and "P" not in stations
+    if len(found) > 1 and not long and alike and len(set(stations)) == len(found):
+        return found
+    raise _which(found or tips, columns, bool(named), long, options, where)
+
+
+def _which(
+    found: list[Column],
+    columns: list[Column],
+    named: bool,
+    long: bool,
+    options: Options,
+    where: str,
+) -> InputError:
+    if not found:
+        among = f", among {listing([c.name for c in columns], 12)}" if columns else ""
+        advice = "If there is one, name it with var=."
+        if all(c.role for c in columns):
+            advice = 'If each row is a tip of a bucket, pass tips="each".'
+        return NoTableError(
+            f"{where}: no column of rain was found beside the time{among}. {advice}"
+        )
+    names = listing([c.name for c in found], 12)
+    if len(found) > 1:
+        several = "." if long else ", or a list of them if each is a station."
+        error = InputError if named else NoTableError
+        return error(f"{where}: which column is rain? Pass var= one of {names}{several}")
+    units = "" if found[0].units or options.units else ", and units= too"
+    return NoTableError(
+        f"{where}: nothing shows that the column {names} is rain. If it is, pass "
+        f"var={found[0].name!r}{units}."
+    )
+
+
+def _says_rain(column: Column) -> bool:
+    described = words.says(column.legend, words.RAIN) and bool(column.units)
+    return described or words.says(f"{column.name} {column.above}", words.RAIN)
+
+
+def _says_value(column: Column) -> bool:
+    return bool(words.VALUE.fullmatch(words.plain(station_of(column))))
+
+
+def _is_other(column: Column) -> bool:
+    if column.legend and _says_rain(column):
+        return words.says(column.legend, words.OTHER_QUANTITY)
+    cells = (column.name, column.legend, *column.below)
+    other = words.says(f"{column.name} {column.legend}", words.OTHER_QUANTITY)
+    return other or any(map(words.has_other_units, cells))
+
+
+def _looks_like_rain(column: Column) -> bool:
+    """Rain is often about nil and, codes aside, never negative. A counter rises in every row."""
+    numbers = column.numbers
+    if len(numbers) > 2 and (numbers == np.round(numbers)).all() and (np.diff(numbers) == 1).all():
+        return False
+    if len(numbers) < _FEW:
+        return not (numbers > 1e5).any()
+    if (np.diff(numbers) > 0).all() or len(np.unique(numbers[numbers < -0.05])) > 2:
+        return False
+    return bool(numbers.min() <= 0.02 * numbers.max())
+
+
+def _is_depth(column: Column, options: Options) -> bool:
+    """Whether a lone column has units and values of rain. Whole numbers may well be codes."""
+    units = column.units or options.units
+    if not units or not _looks_like_rain(column):
+        return False
+    return bool(column.units) or words.is_scaled(units) or bool((column.numbers % 1).any())
+
+
+def _is_only_rain(name: str) -> bool:
+    """Whether a name says rain, or some statistic of it, and nothing of the gauge."""
+    name = re.sub(r"(?i)\d+ ?(?:h|hr|hours?|min|mn|d|days?)(?![a-z])|^rr\d+$", "", name)
+    kinds = (words.RAIN, words.VALUE, words.STATISTIC, words.RUNNING, words.RATE)
+    rest = [w for w in words.words(name) if not any(kind.fullmatch(w) for kind in kinds)]
+    return not rest and not re.search(r"\d", name)
+
+
+def _with_other_stations(
+    named: list[Column], unknown: list[Column], weather: bool, where: str
+) -> list[Column]:
+    """A rain word may be a station's name, as in Regen or Rain am Lech, and mark no column.
+
+    `weather` is whether the table also has known quantities, such as a temperature.
+    """
+    units, marked = {c.units for c in named}, set(named)
+    shown = [c for c in unknown if c in marked or (c.units in units and c.role is None)]
+    if any(c.legend for c in named):
+        return named
+    if None not in units and not any(_is_only_rain(station_of(c)) for c in named):
+        return shown
+    # Rain at another station is about as often zero, which few other quantities are.
+    least = min(map(_dry_share, named)) / 2
+    peers = (c for c in shown if c not in marked and not _is_only_rain(station_of(c)))
+    places = not all(map(_says_value, named))
+    if places and not weather and any(_dry_share(c) >= least for c in peers):
+        raise InputError(
+            f"{where}: is {named[0].name!r} the rain, or one of several stations? Pass var= one "
+            f"of {listing([c.name for c in shown], 12)}, or a list of them if each is a station."
+        )
+    return named
+
+
+def _dry_share(column: Column) -> float:
+    """A column without any number may be a gauge that starts late."""
+    return float(np.mean(column.numbers == 0)) if len(column.numbers) else 1.0

@@ -1,0 +1,165 @@
+"""Logs that do not list every step: a bucket's tips, its running count, or few dry rows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xegpd._durations import MINUTE, label
+from xegpd._errors import InputError
+from xegpd._read.tables.axis import gaps_between, keeps, usual_gap
+from xegpd._read.tables.keywords import Options
+from xegpd._read.tables.repairs import Repairs, quoted
+from xegpd._read.tables.series import Series, shown
+from xegpd._read.units import is_rate, millimetres_per_step
+
+_SUMMED = "The rows of {first} were taken for a tipping bucket's log, and summed over each step."
+_RESETS = (
+    "Where a running count falls, or rises across a gap, the steps were set to missing: {count} "
+    "times, first {first}."
+)
+_SPARSE = (
+    "{first}. The steps between these rows were read as dry: {count}. In longer gaps they are "
+    'missing, unless absent="dry".'
+)
+_SAMPLE = 2000
+_FEWEST_TIPS = 5
+# So many wet rows at the longer interval, with no row between, are totals over that interval.
+_COARSE_WET = 12
+
+
+def is_running(values: np.ndarray) -> bool:
+    """Whether values rise or stay, and seldom fall, as no series of depths does."""
+    change = np.diff(values[~np.isnan(values)])
+    rises, falls = np.count_nonzero(change > 0), np.count_nonzero(change < 0)
+    return rises >= _FEWEST_TIPS and 8 * falls < rises
+
+
+def _kind(series: Series, step: int | None) -> str | None:
+    """The kind of log that irregular stamps and the values show together."""
+    values, stamps = series.values[:_SAMPLE], series.stamps[:_SAMPLE]
+    wet = values[values > 0]
+    if series.step or len(wet) < _FEWEST_TIPS:
+        return None
+    running = is_running(values)
+    if not running and np.mean(wet == wet.min()) < 0.9:
+        return None
+    usual = usual_gap(stamps)
+    if usual is None or (keeps(stamps, usual) and (running or not (np.diff(stamps) < 50).any())):
+        return None
+    if running:
+        return "running"
+    # Drizzle of one tip in each listed step needs no summing.
+    gaps = np.diff(stamps)
+    if not (gaps % (step or MINUTE)).any() and (gaps > 0).all():
+        return None
+    return "each" if np.mean(values == 0) < 0.5 or not keeps(stamps, usual) else None
+
+
+def sum_tips(parts: list[Series], options: Options, repairs: Repairs) -> list[Series]:
+    """One station's log as depths on steps, stamped at their end. Other tables pass unchanged."""
+    longest = max(parts, key=lambda one: len(one.stamps))
+    kind, step = options.tips or _kind(longest, options.step), options.step
+    if kind is None:
+        return parts
+    regular = (usual := usual_gap(longest.stamps)) is not None and keeps(longest.stamps, usual)
+    step = step or (usual if regular and kind == "running" else None)
+    if step is None:
+        what = "a row for each tip" if kind == "each" else "the running count"
+        raise InputError(
+            f"{longest}: {quoted(longest.column)} is the log of a tipping bucket, with {what}. "
+            'Pass the step to sum it over, as in step="5min".'
+        )
+    if is_rate(longest.units):
+        raise InputError(f'{longest}: a tip is a depth, not {longest.units}. Pass units="0.2 mm".')
+    if kind == "each" and is_running(longest.values):
+        raise InputError(f'{longest}: the values only rise, as a count does. Pass tips="running".')
+    if kind == "running" and regular and usual and step % usual:
+        raise InputError(
+            f"{longest}: the count is read every {label(usual)}, which gives no totals over "
+            f'{label(step)}. Pass step="{label(usual)}".'
+        )
+    repairs.add(_SUMMED, options.tips is None, quoted(longest.column))
+    log = _joined(parts)
+    lost = np.empty(0, np.int64)
+    if kind == "running":
+        log.keep(~np.isnan(log.values))
+        lost = _difference(log, usual if regular else None, step, repairs)
+    ends, places = np.unique(-(-log.stamps // step) * step, return_inverse=True)
+    depths = np.bincount(places, np.nan_to_num(log.values))
+    summed = replace(log, stamps=ends, values=depths, step=step, wet_only=True)
+    summed.values[np.isin(ends, lost)] = np.nan
+    summed.add(lost, np.nan)
+    return [summed]
+
+
+def _joined(parts: list[Series]) -> Series:
+    """Downloads of one logger overlap, and a tip counts once."""
+    parts = sorted(parts, key=lambda one: one.stamps[0])
+    stamps, values, reached = [], [], parts[0].stamps[0] - 1
+    for one in parts:
+        new = one.stamps > reached
+        factor = millimetres_per_step(one.units, 1) / millimetres_per_step(parts[0].units, 1)
+        stamps.append(one.stamps[new])
+        values.append(one.values[new] * factor)
+        reached = max(reached, one.stamps[-1])
+    removed = sum(one.removed for one in parts)
+    return replace(
+        parts[0], stamps=np.concatenate(stamps), values=np.concatenate(values), removed=removed
+    )
+
+
+def _difference(log: Series, every: int | None, step: int, repairs: Repairs) -> np.ndarray:
+    """Turn a count into its rises, and return the steps whose rain it does not tell."""
+    counts, stamps = log.values, log.stamps
+    rises = np.round(np.diff(counts, prepend=counts[0]), 9)
+    tip = rises[rises > 0].min(initial=np.inf)
+    falls = rises < 0
+    if every is None and np.mean(np.isclose(rises[1:], tip)) > 0.9 and counts[0] > 0:
+        rises[0] = tip  # each row is a tip, and so is the first
+    # A count that starts again from nothing hides no rain, unless it is only read now and then.
+    restarts = falls & (counts < 1.5 * tip) & (every is None)
+    rises[restarts] = counts[restarts]
+    unknown = falls & ~restarts
+    if every is not None:
+        unknown |= (np.append(0, gaps_between(stamps)) > max(every, step)) & (rises > 0)
+    rows = np.flatnonzero(unknown)
+    if len(rows):
+        repairs.add(_RESETS, len(rows), shown(stamps[rows[0]]))
+    log.values = np.where(unknown, 0, rises)
+    first, last = stamps[rows - 1] // step * step + step, -(-stamps[rows] // step) * step
+    lost = log.steps_between(np.minimum(first, last), last, step)
+    # What fell before the first reading of a count is not known.
+    return lost if every is None else np.append(lost, -(-stamps[0] // step) * step)
+
+
+def fill_dry_steps(parts: list[Series], options: Options, repairs: Repairs) -> None:
+    """Some gauges write each wet step, but a dry row only now and then to show that they work."""
+    if options.absent == "missing" or any(one.step for one in parts):
+        return
+    gaps = [gaps_between(one.stamps) for one in parts]
+    if all(len(some) == 0 or some.min() == some.max() for some in gaps):
+        return
+    pairs = list(zip(parts, gaps, strict=True))
+    dry = np.concatenate([g[(one.values[1:] == 0) & (one.values[:-1] == 0)] for one, g in pairs])
+    if len(dry) < 10 or (every := int(np.median(dry))) == 0 or np.mean(dry < every) > 0.05:
+        return
+    wet = np.concatenate([g[(one.values[1:] > 0) & (g > 0)] for one, g in pairs])
+    short = wet[2 * wet <= every]
+    if len(short) < max(3, 0.3 * len(wet)):
+        return
+    step = options.step or int(np.gcd.reduce(short))
+    if step < MINUTE or step >= every or every % step or (short % step).any():
+        return
+    for one, some in pairs:
+        # Runs of rows at the longer interval, and the wet rows in each.
+        runs = np.cumsum(some < every)
+        if np.bincount(runs, one.values[1:] > 0, 1).max() >= _COARSE_WET:
+            return
+    found = f"{parts[0]} lists dry steps every {label(every)}, and wet ones every {label(step)}"
+    for one, some in pairs:
+        present = ~np.isnan(one.values)
+        rows = np.flatnonzero((some > step) & (some <= every) & present[1:] & present[:-1])
+        between = one.steps_between(one.stamps[rows] + step, one.stamps[rows + 1] - step // 2, step)
+        one.add(between, 0)
+        one.step = step
+        repairs.add(_SPARSE, len(between) * (options.absent is None), found)
