@@ -32,7 +32,7 @@ class Piecewise:
     """`options` are the keywords of `fit`. `whole` has the labels of the result, but no numbers."""
 
     def __init__(self, rain: Any, options: dict[str, Any], memory_limit: float | None) -> None:
-        self.options = {
+        self.options: dict[str, Any] = {
             name: value.compute() if isinstance(value, xr.DataArray) else value
             for name, value in options.items()
         }
