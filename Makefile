@@ -1,13 +1,13 @@
 # Each target sets up its own virtual environment, and needs only Python 3.11 or later.
 PYTHON ?= python3
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test lint docs bench hooks upstream
 
 demo: .venv-demo/ready
 	.venv-demo/bin/xegpd demo --overwrite
 
 test: .venv/ready
-	.venv/bin/python -m pytest -n 2 --dist worksteal
+	.venv/bin/python -m pytest -rfEs -n 2 --dist worksteal
 
 lint: .venv/ready
 	.venv/bin/ruff check .
@@ -16,6 +16,17 @@ lint: .venv/ready
 
 docs: .venv/ready
 	.venv/bin/mkdocs build --config-file ci/mkdocs.yml
+
+hooks: .venv/ready
+	.venv/bin/python -m pip install --quiet pre-commit
+	.venv/bin/pre-commit install
+
+# Puts unreleased code into .venv; delete that folder to go back. Numba bounds NumPy, so the
+# compiled libraries come as pre-releases that agree with each other.
+UPSTREAM = pydata/xarray dask/dask dask/distributed zarr-developers/zarr-python fsspec/filesystem_spec
+upstream: .venv/ready
+	.venv/bin/python -m pip install --quiet --upgrade --pre numba numpy pandas scipy matplotlib
+	.venv/bin/python -m pip install --quiet --no-deps $(UPSTREAM:%=git+https://github.com/%)
 
 # About half an hour. Uses the real rain in XEGPD_TEST_DATA if that is set, and simulated rain if not.
 bench: .venv/ready
