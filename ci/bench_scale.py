@@ -1,19 +1,23 @@
 """Memory and time on a simulated archive that is stored one month of the whole map at a time.
 
-Every case runs in a process of its own, whose peak resident memory is reported.
+Every case runs in a process of its own, whose peak resident memory is reported. With --release,
+the plain cases also run on that checkout of an earlier xegpd, and ratios are given.
 """
 
 import argparse
+import inspect
 import multiprocessing
 import os
 import resource
 import signal
+import sys
 import tempfile
 import threading
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 import dask
 import dask.array as da
@@ -66,8 +70,18 @@ def from_netcdf(folder, years):
     return xr.open_mfdataset(sorted(folder.glob("rain-*.nc"))[: 12 * years], chunks={"time": -1})
 
 
-def run(opener, where, options, cluster):
-    """Fit and write. Returns seconds, peak GB, tasks and the levels of the first row of cells."""
+class Figures(NamedTuple):
+    seconds: float
+    processor: float
+    """Seconds of this process alone, so not of a cluster's workers."""
+    peak: float
+    levels: np.ndarray
+    """Of the first row of cells."""
+
+
+def run(opener, where, options, how):
+    """Fit and write: lazily, through `fit_to_store`, or on a cluster."""
+    cluster = how in ("calm", "kill")
     warnings.simplefilter("ignore")
     output, peaks = where["folder"] / "fit.zarr", []
     if cluster:
@@ -75,20 +89,32 @@ def run(opener, where, options, cluster):
 
         local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": "1GB"}
         client = Client(n_workers=2, threads_per_worker=1, silence_logs=50, **local)
-        if cluster == "kill":
+        if how == "kill":
             threading.Thread(target=kill_midway, args=(client, where["years"]), daemon=True).start()
-    start = time.perf_counter()
-    fit = opener(**where).egpd.fit(DURATIONS, **options)
+    start, processor = time.perf_counter(), time.process_time()
     with dask.config.set(num_workers=2):
-        fit.to_zarr(output, mode="w", zarr_format=2)
-    seconds = time.perf_counter() - start
+        rain = opener(**where)
+        if how == "store":
+            xegpd.fit_to_store(rain, output, DURATIONS, overwrite=True, progress=False, **options)
+        else:
+            rain.egpd.fit(DURATIONS, **options).to_zarr(output, mode="w", zarr_format=2)
+    seconds, processor = time.perf_counter() - start, time.process_time() - processor
     if cluster:
         peaks = list(client.run(peak).values())
         client.shutdown()
     stored = xr.open_zarr(output)
     assert not stored.status.any()
     levels = stored.return_level.isel(y=0, x=slice(stored.sizes["y"])).values
-    return seconds, max(peaks or [peak()]), len(fit.status.data.dask), levels
+    return Figures(seconds, processor, max(peaks or [peak()]), levels)
+
+
+def compile_for(options):
+    """Fill the compile cache, so that no case pays for it. False if this xegpd lacks an option."""
+    warnings.simplefilter("ignore")
+    if not set(options) <= set(inspect.signature(xr.Dataset.egpd.fit).parameters):
+        return False
+    archive(3, 2).egpd.fit(DURATIONS, **options).compute()
+    return True
 
 
 def kill_midway(client, years):
@@ -110,16 +136,51 @@ def peak():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 
-def apart(function, *arguments):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(function, *arguments).result()
+def apart(function, *arguments, checkout=None):
+    """Call in a new process, which takes its xegpd from `checkout` if that is given."""
+    path = list(sys.path)
+    sys.path[:0] = [str(checkout)] if checkout else []
+    try:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+            found = Path(process.submit(package_folder).result())
+            assert not checkout or found == checkout / "xegpd", f"{found} is not in {checkout}"
+            return process.submit(function, *arguments).result()
+    finally:
+        sys.path[:] = path
+
+
+def package_folder():
+    return Path(xegpd.__file__).parent
 
 
 def build_graph(years, shape):
     rain = labelled(da.zeros((8760 * years, *shape), chunks=(MONTH, 100, 100), dtype="f4"))
     start = time.perf_counter()
-    fit = rain.egpd.fit(DURATIONS)
+    fit = rain.egpd.fit(DURATIONS, preset="paper")
     return time.perf_counter() - start, len(fit.status.data.dask)
+
+
+def cases_of(years):
+    """For each name: the opener, its arguments, the fit's keywords, and how it is computed."""
+    paper, design = {"preset": "paper"}, {"preset": "design"}
+    cases = {
+        "Zarr": (from_zarr, {}, paper, "lazy"),
+        "twice as long": (from_zarr, {"years": 2 * years}, paper, "lazy"),
+        "monthly NetCDF": (from_netcdf, {}, paper, "lazy"),
+        "chunks of 24 h": (from_zarr, {"hours": 24}, paper, "lazy"),
+        "ten tiles": (from_zarr, {"tiles": 10}, paper, "lazy"),
+        "cluster of 2 x 1 GB": (from_zarr, {}, paper, "calm"),
+        "cluster, one worker killed": (from_zarr, {}, paper, "kill"),
+    }
+    for name, options in {
+        "design": design,
+        "design, intervals": design | {"interval": "fast"},
+        "design, covariate": design | {"covariate": "time"},
+    }.items():
+        cases[name] = (from_zarr, {}, options, "lazy")
+        cases[f"{name}, twice as long"] = (from_zarr, {"years": 2 * years}, options, "lazy")
+        cases[f"{name}, fit_to_store"] = (from_zarr, {}, options, "store")
+    return cases | {"design, ten tiles": (from_zarr, {"tiles": 10}, design, "lazy")}
 
 
 def main(arguments=None):
@@ -127,31 +188,45 @@ def main(arguments=None):
     parser.add_argument("--years", type=int, default=10)
     parser.add_argument("--side", type=int, default=100, help="cells along each side of a tile")
     parser.add_argument("--only", nargs="+", help="run the cases whose names hold these words")
+    parser.add_argument("--skip", nargs="+", default=[], help="but not those that hold these")
+    parser.add_argument("--release", type=lambda text: Path(text).resolve(), help="a checkout")
     options = parser.parse_args(arguments)
-    years = options.years
-    cases = {
-        "Zarr": (from_zarr, {}, {}, None),
-        "twice as long": (from_zarr, {"years": 2 * years}, {}, None),
-        "monthly NetCDF": (from_netcdf, {}, {}, None),
-        "chunks of 24 h": (from_zarr, {"hours": 24}, {}, None),
-        "ten tiles": (from_zarr, {"tiles": 10}, {}, None),
-        "cluster of 2 x 1 GB": (from_zarr, {}, {}, "calm"),
-        "cluster, one worker killed": (from_zarr, {}, {}, "kill"),
-        'interval="fast"': (from_zarr, {}, {"interval": "fast"}, None),
-        'preset="design"': (from_zarr, {}, {"preset": "design"}, None),
-    }
-    print(f"{years} hourly years of {options.side} x {options.side} simulated cells, two threads\n")
-    print("| case | seconds | peak GB | tasks | same levels as the first |\n|---|---|---|---|---|")
+    years, firsts, compiled = options.years, {}, {}
+
+    def measure(opener, where, keywords, how, checkout=None):
+        if (key := (repr(keywords), checkout)) not in compiled:
+            compiled[key] = apart(compile_for, keywords, checkout=checkout)
+        return compiled[key] and apart(run, opener, where, keywords, how, checkout=checkout)
+
+    print(f"{years} hourly years of {options.side} x {options.side} simulated cells, two threads.")
+    print("The first is the first case with the same options.\n")
+    columns = ["case", "seconds", "processor seconds", "peak GB"]
+    columns += ["release's seconds", "its peak GB", "times its speed"] * bool(options.release)
+    columns += ["time over the first's", "same levels as the first"]
+    print("|", " | ".join(columns), "|\n" + "|---" * len(columns) + "|")
     with tempfile.TemporaryDirectory() as name:
         apart(write, Path(name), years, options.side)
-        first = None
-        for case, (opener, where, keywords, cluster) in cases.items():
-            if case == "Zarr" or any(word in case for word in options.only or [""]):
-                where = {"folder": Path(name), "years": years} | where
-                seconds, memory, tasks, levels = apart(run, opener, where, keywords, cluster)
-                first = levels if first is None else first
-                same = np.array_equal(levels, first)
-                print(f"| {case} | {seconds:.0f} | {memory:.2f} | {tasks} | {same} |", flush=True)
+        for case, (opener, where, keywords, how) in cases_of(years).items():
+            wanted = any(word in case for word in options.only or [""]) or case == "Zarr"
+            if not wanted or any(word in case for word in options.skip):
+                continue
+            # The release is timed on the plain archive, of which the other cases are multiples.
+            compared = options.release and (opener, where, how) == (from_zarr, {}, "lazy")
+            where = {"folder": Path(name), "years": years} | where
+            ours = measure(opener, where, keywords, how)
+            first = firsts.setdefault(repr(keywords), ours)
+            row = [case, f"{ours.seconds:.1f}", f"{ours.processor:.1f}", f"{ours.peak:.2f}"]
+            if compared and (old := measure(opener, where, keywords, how, options.release)):
+                row += [
+                    f"{old.seconds:.1f}",
+                    f"{old.peak:.2f}",
+                    f"{old.seconds / ours.seconds:.2f}",
+                ]
+            elif options.release:
+                row += [""] * 3
+            same = np.array_equal(ours.levels, first.levels) if where["years"] == years else ""
+            row += [f"{ours.seconds / first.seconds:.2f}", str(same)]
+            print("|", " | ".join(row), "|", flush=True)
     shape = (round(7.21 * options.side), round(14.4 * options.side))
     seconds, tasks = apart(build_graph, 4 * years, shape)
     print(f"\nGraph for {4 * years} hourly years of {shape} cells: {seconds:.1f} s, {tasks} tasks")

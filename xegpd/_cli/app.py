@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from xegpd._cli import climate, demo, documents, fit, messages, numbers, pictures, spatial
+from xegpd._cli import check, climate, demo, documents, fit, messages, numbers, pictures, spatial
 from xegpd._errors import InputError
 from xegpd._version import __version__
 
@@ -20,6 +20,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(fit.fit)
+app.command()(check.check)
 app.command()(demo.demo)
 for _module in (numbers, documents, climate, pictures, spatial):
     for _name, _command in _module.COMMANDS.items():
@@ -45,6 +46,8 @@ def _options(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    # HDF5 opens no file on a folder that refuses locks, and each output has its own lock anyway.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     try:
         with messages.plain_warnings(), _tidy_termination():
             return app(arguments, prog_name="xegpd", standalone_mode=False) or 0
