@@ -1,6 +1,7 @@
 """The options of a fit, checked once."""
 
 import numbers
+import re
 import secrets
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -120,7 +121,7 @@ def settings_from(step: int, **given: Any) -> Settings:
         resolution=resolution,
         degree=_degree(option("degree"), len(durations)),
         windows=_choice("windows", option("windows"), ("fixed", "sliding")),
-        accumulated=_choice("accumulated", option("accumulated"), (None, "daily", "total")),
+        accumulated=option("accumulated") if restarts_of(option("accumulated")) else None,
         preset=preset,
         seasons=seasons,
         censor=_number("censor", option("censor") or 0, 0, 0.995, "a share of the wet windows"),
@@ -155,6 +156,32 @@ def check_periods(periods: Any, definition: str) -> np.ndarray:
             "1. For shorter periods, fit with definition='storms'."
         )
     return years.astype(float)
+
+
+def restarts_of(accumulated: Any) -> Any:
+    """How often running totals restart (seconds, "monthly" or "total"), and from what time of day.
+
+    >>> restarts_of("daily"), restarts_of("12h from 06:00"), restarts_of(None)
+    ((86400, None), (43200, 21600), None)
+    """
+    if accumulated is None:
+        return None
+    clock = r"(?: from ([01]?\d|2[0-3])(?::([0-5]\d)|h)?(?: ?UTC)?)?"
+    match = re.fullmatch(rf"(total|monthly|daily|\d[\d.]* ?[a-zA-Z]+){clock}", str(accumulated))
+    if not (match and isinstance(accumulated, str)):
+        raise InputError(
+            f"accumulated={accumulated!r} is not known. Say how often the running totals restart: "
+            '"daily" (ERA5-Land), "6h", "12h from 06:00", "monthly", or "total" for never (WRF).'
+        )
+    named = {"total": "total", "monthly": "monthly", "daily": DAY}
+    period: Any = named.get(match[1]) or to_seconds(match[1], "period of accumulated=")
+    offset = None if match[2] is None else int(match[2]) * HOUR + int(match[3] or 0) * MINUTE
+    if offset is not None and period != "monthly" and (period == "total" or DAY % period):
+        raise InputError(
+            f"accumulated={accumulated!r} names a time of day, which needs a period that divides "
+            "a day. Other periods count from the record's first value: omit the time."
+        )
+    return period, offset
 
 
 def _choice(name: str, value: Any, allowed: tuple[Any, ...]) -> Any:

@@ -37,6 +37,9 @@ class Flag(enum.IntFlag):
     DISCORDANT = 16384
     WEAK_TREND = 32768
     COVARIATE_EXTRAPOLATED = 65536
+    RATE_SUMMED = 131072
+    DEPTH_AVERAGED = 262144
+    PACKING_EXCEEDED = 524288
 
 
 SUSPECT = (
@@ -46,6 +49,8 @@ SUSPECT = (
     Status.NOT_A_RUNNING_TOTAL,
     Status.ISOLATED_VALUES,
 )
+# Cautions that the values may have been misread, which a fit warns of.
+MISREAD = (Flag.RATE_SUMMED, Flag.DEPTH_AVERAGED, Flag.PACKING_EXCEEDED)
 
 STATUS_WORDS = {
     Status.OK: "fitted",
@@ -55,13 +60,15 @@ STATUS_WORDS = {
     Status.TOO_FEW_WINDOWS: "too few complete wet windows; shorter durations may work",
     Status.NO_VARIATION: "values that hardly vary, so they are not rain",
     Status.RUNNING_TOTAL: (
-        "values that look like running totals; pass accumulated='daily' (ERA5-Land) or 'total'"
+        "values that look like running totals; say how often they restart, as in "
+        "accumulated='daily' (ERA5-Land), '6h', '12h from 06:00', 'monthly' or 'total' (never)"
     ),
     Status.IMPOSSIBLE_TOTAL: "more rain than the world records; check units= and accumulated=",
     Status.TOO_MANY_TICKS: "a window of more than 200,000 ticks; pass a coarser resolution=",
     Status.NOT_CONVERGED: "no optimum of the likelihood was found",
     Status.NOT_A_RUNNING_TOTAL: (
-        "values that often drop out of turn; check accumulated=, and that stamps are in UTC"
+        "values that do not restart as accumulated= says; check its period and its time, as in "
+        "'12h from 06:00', and that stamps are in UTC"
     ),
     Status.ISOLATED_VALUES: (
         "isolated values between gaps, as where part of a record has a longer step or only wet "
@@ -90,4 +97,16 @@ FLAG_WORDS = {
     Flag.DISCORDANT: "unlike the rest of its pool, and left out of it; check its units",
     Flag.WEAK_TREND: "the record cannot tell how rain scales with the covariate; pool more cells",
     Flag.COVARIATE_EXTRAPOLATED: "levels are for a covariate beyond those of the record",
+    Flag.RATE_SUMMED: (
+        "so much rain that rates may have been summed to this step; average them instead or, for "
+        "sums of hourly mm/h, pass units='mm'"
+    ),
+    Flag.DEPTH_AVERAGED: (
+        "so little rain on so many days that depths may have been averaged to this step; sum them "
+        "instead or, for means of hourly mm, pass units='mm/h'"
+    ),
+    Flag.PACKING_EXCEEDED: (
+        "many values near the most that the file's packing holds, so larger ones were wrapped or "
+        "clipped; read the original files, or save them again after drop_encoding()"
+    ),
 }

@@ -4,18 +4,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xegpd._counts import misreading
 from xegpd._counts.cleaning import record_depth
 from xegpd._counts.counters import Entries
 from xegpd._counts.plan import CANDIDATE_TICKS, FINEST_TICK, TICK_TOLERANCES, Plan
 from xegpd._durations import DAY
 from xegpd._kernels import cleaning
-from xegpd._kernels.evidence import BEYOND, CODES, DEPTH, DROPS, ENDS, MULTIPLES, RISES, WET
+from xegpd._kernels.evidence import (
+    BEYOND,
+    CODES,
+    DEPTH,
+    DROPS,
+    ENDS,
+    HOURS,
+    MULTIPLES,
+    RISES,
+    SIZES,
+    WET,
+)
 from xegpd._status import Flag, Status
 
 _LEAST_OBSERVED = 28 * DAY
 _SHORT_YEARS = 10
-# Unscheduled drops of a running total, per wet step. A model run may restart now and then.
-_MOST_DROPS = {None: 1.0, "daily": 0.03, "total": 0.1}
 # Gauges report a few odd values, so a tick need only explain most wet steps.
 _TICK_SHARE, _NOT_TICK_SHARE, _LEAST_WET_STEPS = 0.9, 0.65, 30
 _LEAST_NEAR_TICK = 0.2
@@ -83,30 +93,24 @@ def coverage_of(plan: Plan, entries: Entries) -> Coverage:
 def screen(plan: Plan, entries: Entries, coverage: Coverage) -> Quality:
     fields = MULTIPLES + TICK_TOLERANCES.size
     by_year = _dense(entries, plan.evidence_row, _calendar_years(plan), fields)
-    evidence, falls = by_year.sum(axis=1), _dense(entries, plan.falls_row, None, 24)
+    evidence = by_year.sum(axis=1)
+    falls, sizes = np.split(_dense(entries, plan.falls_row, None, HOURS + SIZES), [HOURS], axis=1)
     wet, beyond = evidence[:, WET], evidence[:, BEYOND]
     observed = coverage.by_month.sum(axis=1)
 
-    # Rain falls off after most wet steps, at any hour. A running total drops only when it restarts.
-    fell, rose = falls.sum(axis=1), evidence[:, RISES]
-    steady = (wet >= _LEAST_WET_STEPS) & (fell < 0.05 * wet)
-    # With two stamps a day, afternoon storms alone can put most falls at one of them.
-    share = 0.95 if plan.timeline.step <= DAY // 3 else 0.995 if plan.timeline.step < DAY else 1
-    one_hour = (fell >= 20) & (falls.max(axis=1) > share * fell)
+    constant = (wet >= _LEAST_WET_STEPS) & (evidence[:, RISES] == 0) & (falls.sum(axis=1) == 0)
     cycles = np.maximum(coverage.years, 1)
     depth = evidence[:, DEPTH] / cleaning.UNITS_PER_MM
     too_wet = depth / cycles > record_depth(np.maximum(observed, 1) / cycles)
     # Scaled a thousandfold, a record loses its larger values as impossible and looks less wet.
     too_wet |= (beyond >= 5) & (beyond > 0.1 * (wet + beyond))
-    drops = evidence[:, DROPS]
-    out_of_turn = drops >= np.maximum(10, _MOST_DROPS[plan.settings.accumulated] * wet)
     ends, steps = by_year[..., ENDS], coverage.by_year / plan.timeline.step
     isolated = ((ends >= 50) & (ends > 0.95 * steps)).any(axis=1)
     isolated |= (wet > 0.95 * steps.sum(axis=1)) & (ends.sum(axis=1) > np.maximum(0.1 * wet, 20))
     reasons = {
-        Status.NOT_A_RUNNING_TOTAL: out_of_turn,
-        Status.NO_VARIATION: steady & (rose == 0) & (fell == 0),
-        Status.RUNNING_TOTAL: steady | one_hour,
+        Status.NOT_A_RUNNING_TOTAL: misreading.restarts_otherwise(plan, evidence, falls),
+        Status.NO_VARIATION: constant,
+        Status.RUNNING_TOTAL: misreading.is_running_total(plan, evidence, falls),
         Status.IMPOSSIBLE_TOTAL: too_wet,
         Status.ISOLATED_VALUES: isolated,
         Status.NO_DATA: observed == 0,
@@ -114,12 +118,14 @@ def screen(plan: Plan, entries: Entries, coverage: Coverage) -> Quality:
     }
     status = np.select(list(reasons.values()), list(reasons), Status.OK)
 
-    resolution = np.full(wet.size, plan.settings.resolution or _tick(evidence))
+    tick = _tick(evidence)
+    resolution = np.full(wet.size, plan.settings.resolution or tick)
     # A total that wraps round drops in its wettest steps, so losing them is no small matter.
-    removed = evidence[:, CODES] + beyond + drops
+    removed = evidence[:, CODES] + beyond + evidence[:, DROPS]
     flags = _coverage_flags(plan, coverage)
     flags |= Flag.CODES_REMOVED * (removed > 0) | Flag.TICK_CHANGED * _tick_changed(by_year)
     annual_total = depth / np.where(observed > 0, coverage.years, np.nan)
+    flags |= misreading.cautions(plan, evidence, sizes, coverage.years, tick)
     return Quality(status, flags, resolution, removed, annual_total)
 
 

@@ -8,8 +8,6 @@ from xegpd._kernels.jit import inner, kernel
 
 UNITS_PER_MM = 10_000
 MISSING, CODE, BEYOND_RECORD, DROP = -1, -2, -3, -4
-NOT_ACCUMULATED, DAILY, TOTAL = range(3)
-_DAY = 86400
 _NOISE = 500
 
 
@@ -18,9 +16,9 @@ class Cleaning(NamedTuple):
     """Raw value to 1e-4 mm."""
     most: float
     """The largest depth that one step can hold."""
-    accumulated: int
-    step: int
-    phase: int
+    accumulated: bool
+    first_steps: np.ndarray
+    """The numbers of the steps that follow a restart of a running total, in order."""
 
 
 @inner
@@ -50,7 +48,7 @@ def clean(raw: np.ndarray, runs: np.ndarray, rule: Cleaning, out: np.ndarray) ->
             slot, index, length = runs[run, 0], runs[run, 1], runs[run, 2]
             values, depths = raw[cell, at : at + length], out[cell, slot : slot + length]
             at += length
-            if rule.accumulated == NOT_ACCUMULATED:
+            if not rule.accumulated:
                 odd = 0
                 for i in range(length):
                     depth = np.rint(np.float64(values[i]) * scale)
@@ -66,13 +64,13 @@ def clean(raw: np.ndarray, runs: np.ndarray, rule: Cleaning, out: np.ndarray) ->
                         else:
                             depths[i] = np.int32(depth if depth <= most else BEYOND_RECORD)
                 continue
-            before = np.nan
+            before, firsts = np.nan, rule.first_steps
+            restart = np.searchsorted(firsts, index)
             for i in range(length):
                 value = np.float64(values[i])
                 total = np.rint(value * scale)
-                if rule.accumulated == DAILY:
-                    time = ((index + i) * rule.step + rule.phase - 1) % _DAY
-                    before = 0.0 if time < rule.step else before
+                if restart < firsts.size and firsts[restart] == index + i:
+                    before, restart = 0.0, restart + 1
                 depth = total - before
                 if total < -_NOISE or value >= 1e15 or (not depth <= most and _is_code(value)):
                     depths[i], total = CODE, np.nan

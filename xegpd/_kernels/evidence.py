@@ -19,7 +19,17 @@ from xegpd._kernels.workspace import (
 
 # Evidence fields. After these comes one per test of a tick: the wet steps that are its multiples.
 # DROPS are unscheduled ones of a running total, and ENDS are values followed by a gap.
-DEPTH, CODES, BEYOND, DROPS, ENDS, WET, RISES, MULTIPLES = range(8)
+# RAINY steps have any rain at all, and TRACES less than a gauge's tick spread over 100 steps.
+# CLIMBS lie between a lower step and a higher one. After a wet step that is under half of the one
+# before, the next may be higher (REBOUNDS) or halve again (SLUMPS).
+DEPTH, CODES, BEYOND, DROPS, ENDS, WET, RISES = range(7)
+RAINY, TRACES, CLIMBS, REBOUNDS, SLUMPS, MULTIPLES = range(7, 13)
+# After 24 bins of falls by hour, their row has wet steps by size: eight bins to each doubling, from
+# the float32 exponent and three bits of a depth. Bin 0 starts at 256 units.
+HOURS, SIZES = 24, 8 * 23
+_FIRST_SIZE = 8 * (127 + 8)
+_SIZES_AT = 1024
+_TRACE = 8
 _DAY = 86400
 _WET = 500
 _LEAST_CHANGE = 50
@@ -39,11 +49,11 @@ def count_evidence(
             flush(bins, used, pieces[p, MONTH], key, s.data, s.cursor)
 
     i, falls = 0, s.totals
-    for hour in range(24):
+    for hour in range(HOURS):
         falls[hour] = 0
     for p in range(last + 1):
         start, stop = pieces[p, START], pieces[p, STOP]
-        codes = beyond = drops = wet = rises = 0
+        codes = beyond = drops = wet = rises = traces = climbs = rebounds = slumps = 0
         ends = int(depths[stop - 1] >= 0 and (stop == depths.size or depths[stop] < 0))
         if sums[stop] - sums[start] >= GAP:
             piece = depths[start:stop]
@@ -54,10 +64,14 @@ def count_evidence(
             for k in range(piece.size - 1):
                 ends += (piece[k] >= 0) & (piece[k + 1] < 0)
         first_time = (pieces[p, INDEX] - start) * plan.step % _DAY + plan.phase
+        while i < count and rainy[i] < start:
+            i += 1
+        first = i
         while i < count and rainy[i] < stop:
             at, depth = rainy[i] + 0, depths[rainy[i]] + 0
             i += 1
-            if at < start or depth < _WET:
+            if depth < _WET:
+                traces += depth < _TRACE
                 continue
             wet += 1
             for k in range(multiples.size // LANES):
@@ -65,12 +79,21 @@ def count_evidence(
                 found = is_whole(ticks, load(plan.tolerances, k))
                 store(multiples, k, load(multiples, k) + found)
             after = depths[at + 1] if at + 1 < depths.size else MISSING
-            rises += after > depth + _LEAST_CHANGE
+            before = depths[at - 1] if at else MISSING
+            rising, halved = after > depth + _LEAST_CHANGE, 9 * before > 20 * depth
+            rises += rising
+            climbs += rising & (before >= 0) & (before < depth - _LEAST_CHANGE)
+            rebounds += halved & rising
+            slumps += halved & (after >= 0) & (20 * after < 9 * depth)
+            size = (np.float32(depth).view(np.int32) >> 20) - _FIRST_SIZE
+            bins[np.uint64(_SIZES_AT + size)] += 1
             clock = np.uint64(first_time + at * plan.step) // np.uint64(3600) % np.uint64(24)
             falls[clock] += (after >= 0) & (after < depth - _LEAST_CHANGE)
         depth = (sums[stop] - sums[start]) & (GAP - 1)
         for field, value in enumerate((depth, codes, beyond, drops, ends, wet, rises)):
             bump(bins, used, field, value)
+        for field, value in enumerate((i - first, traces, climbs, rebounds, slumps)):
+            bump(bins, used, RAINY + field, value)
         year = pieces[p, MONTH] // 12
         if p == last or pieces[p + 1, MONTH] // 12 != year:
             for k in range(multiples.size):
@@ -78,6 +101,10 @@ def count_evidence(
                 multiples[k] = 0.0
             key = row + 1 << ROW_SHIFT | year << BIN_BITS
             flush(bins, used, MULTIPLES + multiples.size, key, s.data, s.cursor)
-    for hour in range(24):
+    for hour in range(HOURS):
         bump(bins, used, hour, falls[hour])
-    flush(bins, used, np.int64(23), row + 2 << ROW_SHIFT, s.data, s.cursor)
+    for size in range(SIZES):
+        if bins[_SIZES_AT + size]:
+            bump(bins, used, HOURS + size, bins[_SIZES_AT + size])
+            bins[_SIZES_AT + size] = 0
+    flush(bins, used, np.int64(HOURS + SIZES), row + 2 << ROW_SHIFT, s.data, s.cursor)

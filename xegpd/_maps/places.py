@@ -14,12 +14,18 @@ EARTH_RADIUS = 6371.0
 KM_PER_DEGREE = EARTH_RADIUS * np.pi / 180
 # For each kind of coordinate: its standard names, its units, and its usual names.
 _SIGNS = {
-    "lat": ("latitude", r"degrees?[_ ]?(north|n)", r"(x|nav_)?lat|latitude|lats"),
-    "lon": ("longitude", r"degrees?[_ ]?(east|e)", r"(x|nav_)?long?|longitude|lons|lng"),
+    "lat": ("latitude", r"degrees?[_ ]?(north|n)", r"(x|c|nav_)?lat|latitude|lats"),
+    "lon": ("longitude", r"degrees?[_ ]?(east|e)", r"(x|c|nav_)?long?|longitude|lons|lng"),
     "x": ("projection_x_coordinate|grid_longitude", "(?!)", r"xc?|rlon|easting"),
     "y": ("projection_y_coordinate|grid_latitude", "(?!)", r"yc?|rlat|northing"),
 }
-_METRES = {r"m|met(er|re)s?": 1.0, r"km|kilomet(er|re)s?": 1000.0, r"ft|f(oo|ee)t": 0.3048}
+_METRES = {
+    r"m|met(er|re)s?": 1.0,
+    r"km|kilomet(er|re)s?": 1000.0,
+    r"ft|(international_)?f(oo|ee)t": 0.3048,
+    r"us[-_ ](survey[_ ])?f(oo|ee)?t": 1200 / 3937,
+    r"mi|miles?": 1609.344,
+}
 _CRS_ATTRS = ("grid_mapping_name", "crs_wkt", "spatial_ref")
 
 
@@ -50,7 +56,16 @@ def _find(ds: xr.Dataset, kind: str) -> xr.DataArray | None:
             f"Each of {', '.join(map(repr, best))} could be the {kind} coordinate. "
             f"Keep one, as in .drop_vars({best[-1]!r})."
         )
-    return ds[best[0]].reset_coords(drop=True) if best else None
+    if not best:
+        return None
+    found = ds[best[0]].reset_coords(drop=True)
+    if kind in ("lat", "lon") and _in_radians(found):
+        return np.degrees(found).assign_attrs(found.attrs | {"units": "degrees"})  # type: ignore
+    return found
+
+
+def _in_radians(axis: xr.DataArray) -> bool:
+    return bool(re.fullmatch(r"rad(ians?)?", str(axis.attrs.get("units")).strip().lower()))
 
 
 def pair(ds: xr.Dataset, *kinds: str) -> tuple[xr.DataArray, xr.DataArray] | None:
@@ -82,8 +97,11 @@ def is_longitude(ds: xr.Dataset, axis: xr.DataArray) -> bool:
 
 
 def metres_per_unit(units: Any) -> float | None:
-    text = str(units).strip().lower()
-    return next((size for names, size in _METRES.items() if re.fullmatch(names, text)), None)
+    """The length of a unit such as "km" or "100 km", or None if it is no length."""
+    match = re.fullmatch(r"(\d+\.?\d*(?:e[-+]?\d+)?)?[ *]*(.*)", str(units).strip().lower(), re.S)
+    assert match
+    sizes = (size for names, size in _METRES.items() if re.fullmatch(names, match[2]))
+    return next((size * float(match[1] or 1) for size in sizes), None)
 
 
 def mapping_name(ds: xr.Dataset) -> str | None:
@@ -112,6 +130,12 @@ def crs_of(ds: xr.Dataset, crs: Any = None) -> Any:
         if crs is not None:
             return pyproj.CRS.from_user_input(crs)
         attrs = {key: np.asarray(value).tolist() for key, value in ds[name].attrs.items()}
+        # CF gives a false origin in the unit of the axes, and pyproj takes it in metres.
+        axes = pair(ds, "x", "y") or ()
+        for key, axis in zip(("false_easting", "false_northing"), axes, strict=False):
+            if isinstance(attrs.get(key), int | float):
+                height = attrs.get("perspective_point_height") if _in_radians(axis) else None
+                attrs[key] *= height or metres_per_unit(axis.attrs.get("units")) or 1
         return pyproj.CRS.from_cf(attrs)
     except (pyproj.exceptions.CRSError, KeyError) as error:
         subject = f"crs={crs!r}" if crs is not None else f"The grid mapping {name!r}"
@@ -122,9 +146,20 @@ def crs_of(ds: xr.Dataset, crs: Any = None) -> Any:
 
 def in_crs_units(axis: xr.DataArray, crs: Any) -> xr.DataArray:
     """An axis as floats in its CRS's unit: models often give kilometres."""
-    size = metres_per_unit(axis.attrs.get("units"))
-    if size is None or not crs.is_projected:
-        return axis.astype(float)
+    units = str(axis.attrs.get("units", "")).strip()
+    if not crs.is_projected:
+        return axis.astype(float) * (180 / np.pi if _in_radians(axis) else 1)
+    size = metres_per_unit(units)
+    if _in_radians(axis):
+        # A satellite's scanning angles, which PROJ takes times its height (CF, Appendix F).
+        size = crs.to_cf().get("perspective_point_height")
+    if size is None:
+        if units.lower() in ("", "1", "-", "unknown", crs.axis_info[0].unit_name.lower()):
+            return axis.astype(float)
+        raise InputError(
+            f"The axis {axis.name!r} has the units {units!r}, but its projection needs a length. "
+            f'Convert it if need be, and set fit[{axis.name!r}].attrs["units"] to "m" or "km".'
+        )
     factor = size / crs.axis_info[0].unit_conversion_factor
     # The survey foot is written "ft" as well.
     return axis.astype(float) * (1 if abs(factor - 1) < 1e-5 else factor)

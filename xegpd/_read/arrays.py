@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from xegpd._errors import InputError
+from xegpd._read.ondisk import transpose_lazily
 
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 
@@ -60,30 +59,7 @@ def time_last(variable: xr.Variable, dim: Hashable) -> xr.Variable:
         return variable
     if is_lazy(variable) or variable._in_memory:
         return variable.transpose(..., dim)
-    dims = (*(other for other in variable.dims if other != dim), dim)
-    data = indexing.LazilyIndexedArray(_Transposed(variable, dims))
-    return xr.Variable(dims, data, variable.attrs, variable.encoding)
-
-
-class _Transposed(BackendArray):
-    """A variable on disk, transposed after each read.
-
-    xarray's own lazy transpose turns every later slice into point-wise indexing, which takes
-    many times the slice's memory and time.
-    """
-
-    def __init__(self, variable: xr.Variable, dims: tuple[Hashable, ...]) -> None:
-        self.variable, self.dims = variable, dims
-        self.shape = tuple(variable.sizes[dim] for dim in dims)
-        self.dtype = variable.dtype
-
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
-        support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
-
-    def _read(self, key: tuple) -> np.ndarray:
-        part = self.variable.isel(dict(zip(self.dims, key, strict=True))).compute()
-        return part.transpose(*self.dims, missing_dims="ignore").values
+    return transpose_lazily(variable, (*(other for other in variable.dims if other != dim), dim))
 
 
 def _without_pint(variable: xr.Variable) -> xr.Variable:

@@ -1,5 +1,6 @@
 """Whether each value covers its whole step, as far as metadata tell."""
 
+import re
 from collections.abc import Hashable
 from typing import Any
 
@@ -22,7 +23,7 @@ def check_coverage(ds: xr.Dataset, rain: Hashable, time: Hashable, timeline: Tim
 
     Returns None or, for lazy time bounds, a 0-d dask array that raises when computed.
     """
-    name = _bounds_name(ds, time)
+    name = bounds_name(ds, time)
     if name is None:
         _check_era5(ds, rain, time, timeline)
         return None
@@ -55,7 +56,7 @@ def check_coverage(ds: xr.Dataset, rain: Hashable, time: Hashable, timeline: Tim
     )
 
 
-def _bounds_name(ds: xr.Dataset, time: Hashable) -> str | None:
+def bounds_name(ds: xr.Dataset, time: Hashable) -> str | None:
     stamps = ds.variables[time]
     for name in (link(stamps, "bounds"), f"{time}_bnds", f"{time}_bounds"):
         if name in ds.variables:
@@ -89,19 +90,22 @@ def _check_bounds(bounds: np.ndarray, source: str, attrs: dict, step: int) -> np
     return np.array(True)
 
 
+def is_era5(ds: xr.Dataset, rain: Hashable) -> bool:
+    """Whether the rain has the attributes of ERA5, from its data store or from a cloud copy."""
+    attrs = ds.variables[rain].attrs
+    from_grib = attrs.get("GRIB_shortName") in _ERA5_NAMES or attrs.get("GRIB_paramId") == 228
+    converted = rain in ("tp", "total_precipitation") and (
+        attrs.get("GRIB_stepType") == "accum" or attrs.get("long_name") == "Total precipitation"
+    )
+    # Sums over longer periods are published under names such as total_precipitation_6hr.
+    copied = attrs.get("short_name") in _ERA5_NAMES and not re.search(r"\d", str(rain))
+    return (from_grib or converted or copied) and ds.attrs.get("GRIB_centre", "ecmf") == "ecmf"
+
+
 def _check_era5(ds: xr.Dataset, rain: Hashable, time: Hashable, timeline: Timeline) -> None:
     """ERA5 holds one-hour totals, whichever hours were downloaded."""
     attrs, step = ds.variables[rain].attrs, timeline.step
-    from_grib = attrs.get("GRIB_shortName") in _ERA5_NAMES or attrs.get("GRIB_paramId") == 228
-    converted = rain == "tp" and (
-        attrs.get("GRIB_stepType") == "accum" or attrs.get("long_name") == "Total precipitation"
-    )
-    if (
-        step <= HOUR
-        or not (from_grib or converted)
-        or ds.attrs.get("GRIB_centre", "ecmf") != "ecmf"
-        or "sum" in str(attrs.get("cell_methods", ""))
-    ):
+    if step <= HOUR or not is_era5(ds, rain) or "sum" in str(attrs.get("cell_methods", "")):
         return
     # The ensemble holds three-hour totals.
     if step == 3 * HOUR and (attrs.get("GRIB_totalNumber") or ds.sizes.get("number", 1) > 1):

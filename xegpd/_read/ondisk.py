@@ -1,6 +1,10 @@
-"""Variables that are joined or computed as they are read, so a slice reads only its share."""
+"""Variables that are joined or computed as they are read, so that a slice reads only its share.
 
-from collections.abc import Callable, Hashable, Sequence
+They need no dask, so a run can choose its chunks later. Their functions must be picklable.
+"""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +12,11 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-# What of an encoding still holds once the values have changed.
-_LAYOUT = ("preferred_chunks", "file_lengths", "coordinates", "grid_mapping")
+
+def still_true(variable: xr.Variable) -> dict[str, Any]:
+    """What of an encoding still holds once the values have changed."""
+    keys = ("preferred_chunks", "file_lengths", "coordinates", "grid_mapping")
+    return {key: variable.encoding[key] for key in keys if key in variable.encoding}
 
 
 def shrink_chunk_caches() -> None:
@@ -19,79 +26,90 @@ def shrink_chunk_caches() -> None:
     netCDF4.set_chunk_cache(1 << 19)
 
 
-def join_lazily(pieces: Sequence[xr.Variable], dim: Hashable) -> xr.Variable:
-    """Concatenate without dask, so that a later slice reads no more than it needs."""
-    first = pieces[0]
-    data = indexing.LazilyIndexedArray(_Joined(pieces, dim))
-    lengths = [piece.sizes[dim] for piece in pieces]
-    return xr.Variable(first.dims, data, first.attrs, first.encoding | {"file_lengths": lengths})
+def read_lazily(read: Callable, sizes: Mapping[Any, int], dtype: Any) -> xr.Variable:
+    """A variable whose values `read` gives for a tuple of slices, none of them empty."""
+    array = _Read(read, tuple(sizes.values()), np.dtype(dtype))
+    return xr.Variable(tuple(sizes), indexing.LazilyIndexedArray(array))
 
 
-class _Joined(BackendArray):
-    def __init__(self, pieces: Sequence[xr.Variable], dim: Hashable) -> None:
-        self.pieces, self.dim, self.dims = list(pieces), dim, pieces[0].dims
-        self.edges = np.cumsum([0, *(piece.sizes[dim] for piece in pieces)])
-        self.shape = tuple({**pieces[0].sizes, dim: int(self.edges[-1])}.values())
-        self.dtype = np.result_type(*{piece.dtype for piece in pieces})
-
-    def __setstate__(self, state: dict) -> None:
-        # A worker process opens the files anew.
-        shrink_chunk_caches()
-        vars(self).update(state)
+class _Read(BackendArray):
+    def __init__(self, read: Callable, shape: tuple[int, ...], dtype: np.dtype) -> None:
+        self.read, self.shape, self.dtype = read, shape, dtype
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
         support = indexing.IndexingSupport.BASIC
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple) -> np.ndarray:
+        wanted = [range(size)[part] for part, size in zip(key, self.shape, strict=True)]
+        spans = [range(i, i + 1) if isinstance(i, int) else i for i in wanted]
+        shape = [len(span) for span in wanted if isinstance(span, range)]
+        if not all(spans):
+            return np.empty(shape, self.dtype)
+        values = self.read(tuple(slice(span.start, span.stop, span.step) for span in spans))
+        return np.asarray(values, self.dtype).reshape(shape)
+
+
+def join_lazily(pieces: Sequence[xr.Variable], dim: Hashable) -> xr.Variable:
+    """Concatenate along `dim`. A piece that lacks it is one step."""
+    first, lengths = pieces[0], [piece.sizes.get(dim, 1) for piece in pieces]
+    sizes = {**({} if dim in first.dims else {dim: 1}), **first.sizes, dim: sum(lengths)}
+    dtype = np.result_type(*{piece.dtype for piece in pieces})
+    joined = read_lazily(_Joined(pieces, dim, tuple(sizes), lengths), sizes, dtype)
+    joined.attrs, joined.encoding = first.attrs, first.encoding | {"file_lengths": lengths}
+    return joined
+
+
+class _Joined:
+    def __init__(self, pieces: Sequence[xr.Variable], dim: Any, dims: tuple, lengths: list) -> None:
+        self.pieces, self.dim, self.dims = list(pieces), dim, dims
+        self.edges = np.cumsum([0, *lengths])
+
+    def __setstate__(self, state: dict) -> None:
+        # A worker process opens the files anew.
+        shrink_chunk_caches()
+        vars(self).update(state)
+
+    def __call__(self, key: tuple[slice, ...]) -> np.ndarray:
         box = dict(zip(self.dims, key, strict=True))
-        wanted = range(self.edges[-1])[box[self.dim]]
-        if isinstance(wanted, int):
-            number = int(np.searchsorted(self.edges, wanted, "right")) - 1
-            return self._from(number, box, wanted - self.edges[number])
-        at = np.asarray(wanted)
+        wanted = box[self.dim]
+        at = np.arange(wanted.start, wanted.stop, wanted.step)
         owners = np.searchsorted(self.edges, at, "right") - 1
         parts = []
         for number in np.unique(owners):
-            own = at[owners == number] - self.edges[number]
-            parts.append(self._from(number, box, slice(own[0], own[-1] + 1, wanted.step)))
-        if len(parts) < 2:
-            return parts[0] if parts else self._from(0, box, slice(0))
-        kept = [dim for dim in self.dims if isinstance(box[dim], slice)]
-        return np.concatenate(parts, kept.index(self.dim))
-
-    def _from(self, number: int, box: dict, steps: slice | int) -> np.ndarray:
-        part = self.pieces[number].isel(box | {self.dim: steps}).compute()
-        values = part.transpose(*self.dims, missing_dims="ignore").values
-        return values.astype(self.dtype, copy=False)
+            within = at[owners == number] - self.edges[number]
+            box[self.dim] = slice(within[0], within[-1] + 1, wanted.step)
+            part = self.pieces[number].isel(box, missing_dims="ignore").compute()
+            parts.append(part.set_dims(self.dims).values)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, self.dims.index(self.dim))
 
 
-def apply_lazily(
-    function: Callable[..., np.ndarray], dtype: Any, *inputs: xr.Variable
-) -> xr.Variable:
-    """An elementwise function of variables with the same dimensions. It must be picklable."""
+def apply_lazily(function: Callable, dtype: Any, *inputs: xr.Variable) -> xr.Variable:
+    """An elementwise function of variables with the same dimensions, in memory or dask too."""
     first = inputs[0]
-    if any(variable.chunks is not None for variable in inputs):
-        data = xr.apply_ufunc(function, *inputs, dask="parallelized", output_dtypes=[dtype]).data
+    if first._in_memory or first.chunks is not None:
+        result = xr.apply_ufunc(function, *inputs, dask="parallelized", output_dtypes=[dtype])
     else:
-        data = indexing.LazilyIndexedArray(_Applied(function, inputs, np.dtype(dtype)))
-    layout = {key: first.encoding[key] for key in _LAYOUT if key in first.encoding}
-    return xr.Variable(first.dims, data, first.attrs, layout)
+        result = read_lazily(partial(_applied, function, inputs), first.sizes, dtype)
+    result.attrs, result.encoding = first.attrs, still_true(first)
+    return result
 
 
-class _Applied(BackendArray):
-    def __init__(self, function: Callable, inputs: Sequence[xr.Variable], dtype: np.dtype) -> None:
-        self.function, self.inputs, self.shape, self.dtype = (
-            function,
-            inputs,
-            inputs[0].shape,
-            dtype,
-        )
+def _applied(function: Callable, inputs: Sequence[xr.Variable], key: tuple) -> np.ndarray:
+    return function(*(variable[key].values for variable in inputs))
 
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
-        support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
-    def _read(self, key: tuple) -> np.ndarray:
-        values = self.function(*(variable[key].values for variable in self.inputs))
-        return np.asarray(values, self.dtype)
+def transpose_lazily(variable: xr.Variable, dims: tuple[Hashable, ...]) -> xr.Variable:
+    """A variable on disk, transposed after each read.
+
+    xarray's own lazy transpose turns every later slice into point-wise indexing, which takes
+    many times the slice's memory and time.
+    """
+    sizes = {dim: variable.sizes[dim] for dim in dims}
+    result = read_lazily(partial(_transposed, variable, dims), sizes, variable.dtype)
+    result.attrs, result.encoding = variable.attrs, variable.encoding
+    return result
+
+
+def _transposed(variable: xr.Variable, dims: tuple[Hashable, ...], key: tuple) -> np.ndarray:
+    return variable.isel(dict(zip(dims, key, strict=True))).compute().transpose(*dims).values

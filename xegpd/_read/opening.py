@@ -1,10 +1,9 @@
 """`open_rain`: whatever holds rain, as one lazy Dataset in mm per step."""
 
 import hashlib
+import inspect
 import os
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +11,17 @@ import numpy as np
 import xarray as xr
 
 from xegpd._errors import InputError
-from xegpd._read import arrays, dimensions, formats, joining
+from xegpd._read import formats, joining
+from xegpd._read.conventions import as_cf
+from xegpd._read.conversion import in_millimetres, per_step
+from xegpd._read.coordinates import describes_place
+from xegpd._read.coverage import bounds_name
+from xegpd._read.grib import open_grib
 from xegpd._read.joining import Archive
-from xegpd._read.ondisk import apply_lazily, join_lazily, shrink_chunk_caches
-from xegpd._read.rain import read_rain
+from xegpd._read.ondisk import shrink_chunk_caches
 from xegpd._read.sources import Source, StorageOptions, find, fingerprint, shown
 from xegpd._read.tables import is_table, read_table
-from xegpd._read.units import is_rate, millimetres_per_step
-from xegpd._read.variable import units_of
+from xegpd._settings import restarts_of
 
 
 def open_rain(
@@ -33,7 +35,48 @@ def open_rain(
     storage_options: StorageOptions = None,
     **table_options: Any,
 ) -> xr.Dataset:
-    """Open files, stores or tables as one record of rain in mm per step."""
+    """Open files, stores or tables as one lazy record of rain, in mm per step.
+
+    Files may continue each other in time, lie side by side as tiles, stations or members, or
+    both. Each is converted by its own units, packing and valid range.
+
+    Parameters
+    ----------
+    sources
+        A path, a pattern such as ``"pr_*.nc"``, a URL, or a list of them. NetCDF, HDF5, Zarr,
+        GRIB (extra "grib") or tables, also compressed. URLs need the extra "remote".
+    var, dim, units
+        The rain variable, its time dimension and its units, where they cannot be found or are
+        wrong.
+    accumulated
+        How often running totals restart, as for ``fit``. They are differenced, and a drop out of
+        turn stays negative. WRF's totals and GRIB's intervals are known without it.
+    chunks
+        The dask chunks, such as ``{"time": 744}``; by default they follow the files. With None the
+        values stay on disk, without dask.
+    storage_options
+        For the file system of URLs, such as ``{"anon": True}`` for a public S3 bucket.
+    **table_options
+        Those of `read_table`. Tables are read at once.
+
+    Returns
+    -------
+    xarray.Dataset
+        The rain is its only data variable. It keeps its name, and a sum of parts is ``pr``.
+
+    Examples
+    --------
+    >>> import tempfile, xegpd
+    >>> metres = (xegpd.simulate(1, seed=0).pr / 1000).assign_attrs(units="m")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = metres.to_zarr(f"{folder}/rain.zarr")
+    ...     rain = xegpd.open_rain(f"{folder}/*.zarr")
+    >>> rain.pr.attrs["units"], rain.sizes["time"]
+    ('mm', 8760)
+    """
+    restarts_of(accumulated)
+    if unknown := table_options.keys() - inspect.signature(read_table).parameters.keys():
+        raise TypeError(f"open_rain() got an unexpected keyword argument {min(unknown)!r}")
     several = isinstance(sources, Iterable) and not isinstance(sources, str | bytes | xr.Dataset)
     found = find(sources if several else [sources], storage_options)  # type: ignore[arg-type]
     if not found:
@@ -41,13 +84,17 @@ def open_rain(
     options = sorted({"var": var, "dim": dim, "units": units, **table_options}.items())
     identity = f"{fingerprint(found, storage_options)}{options}{accumulated}"
     identity = hashlib.sha256(identity.encode()).hexdigest()
-    tables = [source for source in found if isinstance(source, Path) and is_table(source)]
-    if tables == found:
+    # What can be read, and what to call it in a message.
+    names = {at: shown(s) for s in found for at in formats.readable(s, storage_options)}
+    tables = [
+        at for at in names if isinstance(at, Path) and not formats.is_grib(at) and is_table(at)
+    ]
+    if len(tables) == len(names):
         rain = read_table(tables, var=var, units=units, **table_options)
-        record = Archive.of(rain, tables[0], None, None)
+        record = per_step(Archive.of(rain, tables[0], None, None), accumulated)
     elif tables:
-        other = next(source for source in found if source not in tables)
-        raise InputError(f"{tables[0]} is a table and {shown(other)} is not. Fit them apart.")
+        other = next(name for at, name in names.items() if at not in tables)
+        raise InputError(f"{names[tables[0]]} is a table and {other} is not. Fit them apart.")
     elif table_options:
         raise InputError(f"{min(table_options)}= is for tables, and {shown(found[0])} is not one.")
     else:
@@ -55,9 +102,10 @@ def open_rain(
             if len(var) != 1:
                 raise InputError("Only a table can have several var=. Fit one variable at a time.")
             (var,) = var
-        records = joining.continued(_open_all(found, var, dim, storage_options))
-        record = joining.side_by_side([_in_millimetres(record, units) for record in records])
-    ds = record.ds.set_coords([name for name in record.ds.data_vars if name != record.rain])
+        records = joining.continued(_open_all(names, var, dim, storage_options))
+        records = [per_step(in_millimetres(r, units, accumulated), accumulated) for r in records]
+        record = joining.side_by_side(records)
+    ds = _rain_alone(record)
     if chunks is not None:
         ds[record.rain] = _in_dask(record.values, chunks, identity)
     ds.encoding = {"identity": identity}
@@ -107,52 +155,65 @@ def _in_dask(values: xr.Variable, chunks: Any, identity: str) -> xr.Variable:
 
 
 def _open_all(
-    found: list[Source], var: Any, dim: Hashable | None, storage_options: StorageOptions
+    names: dict[Source, str], var: Any, dim: Hashable | None, storage_options: StorageOptions
 ) -> list[Archive]:
-    def opened(source: Source, use_cftime: bool | None) -> Archive:
+    def opened(source: Source, use_cftime: bool | None, group: str | None = None) -> Archive:
         coder = xr.coders.CFDatetimeCoder(use_cftime, time_unit="s")
-        ds = formats.open_lazily(source, storage_options, decode_times=coder)
+        ds = formats.open_lazily(source, storage_options, decode_times=coder, group=group)
         if "xegpd_format" in ds.attrs:
-            raise InputError(f"{shown(source)} is a fit, not rain. Leave it out of the input.")
-        lone = [c for c in ("valid_time", "time") if c in ds.coords and not ds[c].ndim]
-        ds = ds.expand_dims(lone[0]) if lone and not dimensions.time_variables(ds) else ds
+            raise InputError(f"{names[source]} is a fit, not rain. Leave it out of the input.")
+        # A name such as "Grid/precipitation" says which group is meant.
+        name = var if group is None or var is None else str(var).rpartition("/")[2]
         try:
-            return Archive.of(arrays.decoded(ds), shown(source), var, dim)
+            return Archive.of(as_cf(ds, name, dim), names[source], name, dim)
         except InputError as error:
-            raise InputError(f"{shown(source)}: {error}") from None
+            inner = [] if group else formats.groups(source, storage_options)
+            refusal = InputError(f"{names[source]}: {error}")
+        return in_groups(source, use_cftime, inner, refusal)
 
-    if len(found) > 1:
+    def in_groups(source: Source, use_cftime: Any, groups: list[str], refusal: Any) -> Archive:
+        found, refusals = {}, []
+        meant = str(var).strip("/").rpartition("/")[0]
+        for group in (group for group in groups if meant in ("", group.strip("/"))):
+            try:
+                found[group] = opened(source, use_cftime, group)
+            except InputError as error:
+                refusals.append(error)
+        # IMERG keeps intermediate estimates in a group below that of its final one.
+        top = [g for g in found if g.count("/") == min(other.count("/") for other in found)]
+        if len(top) > 1:
+            raise InputError(
+                f"{names[source]} has rain in the groups {', '.join(top)}. Choose one, such as "
+                f"var='{top[0].strip('/')}/{found[top[0]].rain}'."
+            )
+        if not top:
+            raise refusals[0] if refusals else refusal
+        return found[top[0]]
+
+    if len(names) > 1:
         shrink_chunk_caches()
-    parts = [opened(source, None) for source in found]
+    gribs = [Path(source) for source in names if formats.is_grib(source)]
+    others = [source for source in names if source not in set(gribs)] if gribs else list(names)
+    parts = [opened(source, None) for source in others]
     if len({part.stamps.dtype.kind for part in parts}) > 1:
-        parts = [opened(source, True) for source in found]
+        parts = [opened(source, True) for source in others]
+    for path, ds in open_grib(gribs, var) if gribs else ():
+        parts.append(Archive.of(ds, names[path], next(iter(ds.data_vars)), dim))
     return parts
 
 
-def _in_millimetres(record: Archive, units: str | None) -> Archive:
-    """Each file is converted by its own units."""
-    parts = record.parts or (record,)
-    named = [units or units_of(part.values) for part in parts]
-    if None in named:
-        raise InputError(
-            f"{record.rain!r} has no units in {parts[named.index(None)].path}, and they are never "
-            'guessed. Say what the values are, such as units="mm" (per time step) or units="mm/h".'
-        )
-    step = 1
-    if any(is_rate(str(name)) for name in named):
-        ds = record.ds.chunk() if record.is_ragged else record.ds
-        step = read_rain(ds, var=record.rain, dim=record.time, units=named[0]).timeline.step
-    scales = [millimetres_per_step(str(name), step) for name in named]
-    pieces = [
-        values if scale == 1 else apply_lazily(partial(_scaled, scale=scale), "f8", values)
-        for values, scale in zip((part.values for part in parts), scales, strict=True)
+def _rain_alone(record: Archive) -> xr.Dataset:
+    """Without other fields, and with what says where and when the rain fell as coordinates."""
+    ds, bounds = record.ds, bounds_name(record.ds, record.time)
+    others = [name for name in ds.data_vars if name != record.rain]
+    fields = [
+        name
+        for name in others
+        if record.dim in ds.variables[name].dims
+        and name not in (record.time, bounds)
+        and not describes_place(name, ds.variables[name])
+        and not (record.is_ragged and "instance_dimension" in ds.variables[name].attrs)
     ]
-    values = pieces[0].copy(deep=False) if len(pieces) == 1 else join_lazily(pieces, record.dim)
-    values.attrs = values.attrs | {"units": "mm", "mm_per_input_unit": scales[0]}
-    if units:
-        values.attrs["given_units"] = units
-    return replace(record, ds=record.ds.assign({record.rain: values}))
-
-
-def _scaled(values: np.ndarray, scale: float) -> np.ndarray:
-    return np.multiply(values, scale, dtype="f8")
+    # A coordinate would be carried into a fit, so only those are made that already are.
+    kept = {*record.place(), record.time, bounds, *(others if record.is_ragged else ())}
+    return ds.drop_vars([*fields, *(set(others) - kept)]).set_coords(kept & set(others) - {*fields})

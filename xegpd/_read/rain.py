@@ -1,22 +1,25 @@
 """A Dataset or DataArray as a rain record, from its metadata alone."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from xegpd._durations import DAY, label
+from xegpd._durations import HOUR
 from xegpd._errors import InputError
-from xegpd._read import arrays, dimensions, ragged
+from xegpd._read import arrays, attributes, dimensions, ragged
+from xegpd._read.accumulation import first_steps
 from xegpd._read.coordinates import carried_coordinates
-from xegpd._read.coverage import check_coverage
+from xegpd._read.coverage import check_coverage, is_era5
 from xegpd._read.months import make_timeline
 from xegpd._read.stamps import read_stamps
 from xegpd._read.steps import Axis, find_axis
-from xegpd._read.timeline import Timeline
+from xegpd._read.timeline import Recording, Timeline
 from xegpd._read.units import is_rate, millimetres_per_step
 from xegpd._read.variable import find_rain, units_of
+from xegpd._settings import restarts_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,22 +78,18 @@ def read_rain(
     >>> rain.timeline.step, rain.scale
     (1800, 0.5)
     """
-    if accumulated is not None and not (
-        isinstance(accumulated, str) and accumulated in ("daily", "total")
-    ):
-        raise InputError(
-            f'accumulated={accumulated!r} is not known. Pass "daily" for running totals that '
-            'restart each day (ERA5-Land), "total" for totals since the start (WRF), or None.'
-        )
+    restarts_of(accumulated)
     ds, var = _as_dataset(obj, var)
     ds = arrays.decoded(ds)
     times = dimensions.time_variables(ds)
     name = find_rain(ds, var, {d for time in times for d in ds.variables[time].dims})
-    values = arrays.numeric(name, ds.variables[name].to_base_variable())
+    raw = values = arrays.numeric(name, ds.variables[name].to_base_variable())
     time = dimensions.find_time(ds, name, times, dim)
     dimensions.refuse_split_record(ds, name, time)
-    attrs = values.attrs
-    units = _units(name, values, units, accumulated)
+    attrs, given, top = values.attrs, units, attributes.ceiling(values)
+    # What `open_rain` has done is not done again.
+    accumulated = None if "differenced" in attrs else accumulated
+    units = checked_units(name, values, units, accumulated)
     if empty := [d for d, size in values.sizes.items() if size == 0]:
         raise InputError(
             f"{name!r} is empty along {empty[0]!r}. Check the selection: a slice must run the "
@@ -99,21 +98,24 @@ def read_rain(
 
     values, axis, calendar = _on_axis(ds, name, values, time)
     timeline = make_timeline(axis, calendar)
-    if accumulated == "daily" and DAY % timeline.step:
-        raise InputError(
-            f'accumulated="daily" needs a step that divides a day, not {label(timeline.step)}.'
-        )
-    if accumulated == "daily" and timeline.phase:
-        raise InputError(
-            'accumulated="daily" needs the stamp at 00 UTC, which holds the day\'s total, but the '
-            f"first of each day is {label(timeline.phase)} later. Get the 00 UTC values too, and "
-            "keep the stamps in UTC."
-        )
-    # Differences of running totals span the step, whatever the totals themselves cover.
-    guard = None if accumulated else check_coverage(ds, name, time, timeline)
-    coords, grid_mapping = carried_coordinates(ds, name, values.dims[:-1], values.dims[-1])
-    scale = millimetres_per_step(units, timeline.step)
+    scale, guard = millimetres_per_step(units, timeline.step), None
+    # Invalid values count as codes, so that bounds gone stale remove no storm in silence.
+    values = attributes.within(values, attributes.valid_bounds(raw, scale), np.inf)
+    if accumulated:
+        # Differences of running totals span the step, whatever the totals themselves cover.
+        first_steps(timeline, accumulated)
+    else:
+        attributes.check_methods(ds, name, time, timeline.step, units, given is not None)
+        guard = check_coverage(ds, name, time, timeline)
     source_scale = scale * float(attrs.get("mm_per_input_unit", 1))
+    recording = Recording(
+        rate=source_scale * (is_rate(units) or is_rate(attrs.get("input_units", "mm"))),
+        maybe_mean=given is None and _may_be_mean(ds, name, time, timeline.step),
+        ceiling=np.inf if accumulated else top * scale,
+        differenced=attrs.get("differenced"),
+    )
+    timeline = replace(timeline, recording=recording)
+    coords, grid_mapping = carried_coordinates(ds, name, values.dims[:-1], values.dims[-1])
     return Rain(values, scale, timeline, coords, grid_mapping, str(name), guard, source_scale)
 
 
@@ -133,7 +135,9 @@ def _as_dataset(obj: Any, var: Hashable | None) -> tuple[xr.Dataset, Hashable | 
     return obj.to_dataset(name=name), name
 
 
-def _units(name: Hashable, values: xr.Variable, units: str | None, accumulated: str | None) -> str:
+def checked_units(
+    name: Hashable, values: xr.Variable, units: str | None, accumulated: str | None
+) -> str:
     # Units that `open_rain` was given have been applied.
     units = units_of(values) if units in (None, values.attrs.get("given_units")) else units
     if units is None:
@@ -144,9 +148,18 @@ def _units(name: Hashable, values: xr.Variable, units: str | None, accumulated: 
     if is_rate(units) and accumulated:
         raise InputError(
             f"accumulated={accumulated!r} is for running totals, but {units!r} is a rate. "
-            'Omit accumulated=, or give the units of the totals, such as units="mm".'
+            'Omit accumulated=, or give the units of the totals, such as units="mm". Means since '
+            "a restart must first be multiplied by the time that has passed since."
         )
     return units
+
+
+def _may_be_mean(ds: xr.Dataset, name: Hashable, time: Hashable, step: int) -> bool:
+    """Whether metadata show that the values were resampled, and not that they were summed."""
+    if methods := attributes.time_methods(ds.variables[name].attrs, time):
+        return methods[-1].startswith("mean")
+    stated = HOUR if is_era5(ds, name) else attributes.stated_step(ds, name)[0]
+    return stated is not None and stated < step
 
 
 def _on_axis(

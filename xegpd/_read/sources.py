@@ -4,8 +4,9 @@ import contextlib
 import hashlib
 import os
 import re
+import uuid
 from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from xegpd._errors import InputError
@@ -18,6 +19,7 @@ StorageOptions = Mapping[str, Any] | None
 UNFINISHED = "unfinished.json"
 ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
 _URL = re.compile(r"[a-z][a-z0-9+]+://", re.IGNORECASE)
+_FILES = (".nc", ".nc4", ".h5", ".hdf5", ".grib", ".grib2", ".grb2", ".csv", ".gz", ".zip")
 _VERSION_KEYS = ("size", "ETag", "LastModified", "Last-Modified", "mtime", "Content-MD5")
 
 
@@ -120,13 +122,20 @@ def fingerprint(sources: Iterable[Source], storage_options: StorageOptions = Non
     return digest.hexdigest()
 
 
-def _version(url: str, storage_options: StorageOptions) -> list[Any]:
-    """What a server says of a file, or of the metadata of a store."""
+def is_remote_zarr(url: str, storage_options: StorageOptions) -> bool:
+    suffix = PurePosixPath(shown(url)).suffix.lower()
+    if suffix == ".zarr" or "?" in url or suffix in _FILES:
+        return suffix == ".zarr"
     with remote(url, storage_options) as (system, path):
-        for name in (
-            *(f"{path.rstrip('/')}/{mark}" for mark in ZARR_MARKS if "?" not in url),
-            path,
-        ):
-            with contextlib.suppress(OSError):
-                return list(map(system.info(name).get, _VERSION_KEYS))
-    return []
+        return any(system.isfile(f"{path.rstrip('/')}/{mark}") for mark in ZARR_MARKS)
+
+
+def _version(url: str, storage_options: StorageOptions) -> Any:
+    """What a server says of a file. If that cannot show a change, it is never alike."""
+    # A web server lists no chunks, and a store in the cloud may have millions.
+    if is_remote_zarr(url, storage_options):
+        return uuid.uuid4()
+    with remote(url, storage_options) as (system, path):
+        info = system.info(path)
+    version = list(map(info.get, _VERSION_KEYS))
+    return version if any(version[1:]) else uuid.uuid4()

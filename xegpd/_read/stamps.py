@@ -20,6 +20,8 @@ from xegpd._read.arrays import is_lazy
 ABSENT = np.iinfo("int64").min
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T_]\d\d(?::\d\d){0,2}(?:\.\d+)?)?")
+# As ICON and CDO write dates, with the time as a fraction of the day.
+_DECIMAL_DATE = "day as %Y%m%d.%f"
 _SINCE = re.compile(r"\s*([a-z]+)\s+since\s+[-+]?\d", re.IGNORECASE)
 
 
@@ -50,7 +52,8 @@ def holds_times(name: Hashable, variable: xr.Variable) -> bool:
     if kind == "M" or isinstance(variable.dtype, pd.PeriodDtype):
         return True
     if kind in "iuf":
-        return bool(_SINCE.match(str(variable.attrs.get("units", ""))))
+        units = str(variable.attrs.get("units", ""))
+        return bool(_SINCE.match(units)) or units == _DECIMAL_DATE
     if kind not in "OSUT" or variable.size == 0:
         return False
     if is_lazy(variable):
@@ -99,6 +102,8 @@ def from_numbers(name: Hashable, values: np.ndarray, attrs: dict) -> Stamps:
     units, calendar = str(attrs["units"]), str(attrs.get("calendar", "standard")).lower()
     if re.match(r"\s*(month|year)", units.lower()):
         raise too_coarse(f"The time axis {name!r} counts {units!r}")
+    if units == _DECIMAL_DATE:
+        values, units = _days_since_1970(name, values, calendar), "days since 1970-01-01"
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cftime.CFWarning)
@@ -116,6 +121,34 @@ def from_numbers(name: Hashable, values: np.ndarray, attrs: dict) -> Stamps:
     ticks = np.where(present, seconds, 0).astype("int64")
     ticks[~present] = ABSENT
     return Stamps(ticks, 1, origin.calendar)
+
+
+def _days_since_1970(name: Hashable, values: np.ndarray, calendar: str) -> np.ndarray:
+    dates, at = np.unique(np.floor(values), return_inverse=True)
+    try:
+        days = [
+            cftime.datetime(d // 10000, d // 100 % 100, d % 100, calendar=calendar).toordinal()
+            for d in map(int, dates)
+        ]
+    except (ValueError, OverflowError) as error:
+        raise InputError(
+            f"{name!r} does not hold dates such as 20010131.5 in the calendar {calendar!r} "
+            f"({error}). Mend its attributes, or assign dates with assign_coords."
+        ) from error
+    return (
+        np.array(days)[at].reshape(values.shape)
+        - calendars.epoch(calendar).toordinal()
+        + values % 1
+    )
+
+
+def as_dates(stamps: Stamps) -> np.ndarray:
+    """The stamps as datetime64 or, in a calendar that this lacks, as cftime dates."""
+    if stamps.calendar in ("standard", "proleptic_gregorian"):
+        return stamps.seconds().astype("datetime64[s]")
+    return np.asarray(
+        cftime.num2date(stamps.seconds(), "seconds since 1970-01-01", stamps.calendar)
+    )
 
 
 def too_coarse(found: str) -> InputError:

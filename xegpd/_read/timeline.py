@@ -5,6 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 
+@dataclass(frozen=True)
+class Recording:
+    """What metadata say of how the values were recorded, and so of what may be wrong with them."""
+
+    rate: float = 0.0
+    """If they came as rates, the mm per step of a rate of 1."""
+    maybe_mean: bool = False
+    """Whether they are called depths, but may be means over finer steps."""
+    ceiling: float = np.inf
+    """The most that their packing can hold, in mm per step."""
+    differenced: str | None = None
+    """For running totals whose differences `open_rain` has taken, how these restarted."""
+
+
 @dataclass(frozen=True, eq=False)
 class Timeline:
     """Where each value of a record lies in time. Small, however long the record.
@@ -27,6 +41,8 @@ class Timeline:
         The calendar's mean length of each of the twelve months.
     calendar
         The calendar's CF name.
+    recording
+        How each step's value was recorded.
     """
 
     step: int
@@ -36,6 +52,7 @@ class Timeline:
     first_month: int
     month_seconds: np.ndarray
     calendar: str
+    recording: Recording = Recording()
 
     def span(self) -> tuple[str, str]:
         """The months of the first and the last stamp, such as "2005-01"."""

@@ -27,8 +27,21 @@ _BESIDE = re.compile(
 )
 _OTHER_QUANTITY = re.compile(
     r"snow|evap|transpir|runoff|discharge|soil|wind|height|level|temperature|pressure|visibility"
-    r"|precipitable|column|vapou?r|\b(pet|et0?|swe|sd)\b"
+    r"|precipitable|column|vapou?r|water flux|\b(pet|et0?|swe|sd|qflx)\b"
 )
+# Where a producer has several variables that are named as rain, its total or best estimate, with
+# a neighbour that tells the producer: CAM, IMERG 6 and 7, MERRA-2, and ICON and COSMO.
+_PREFERRED = (
+    ("PRECT", "PRECT"),
+    ("precipitationCal", "precipitationCal"),
+    ("precipitation", "randomError"),
+    ("precipitation", "MWprecipitation"),
+    ("PRECTOTCORR", "PRECTOTCORR"),
+    ("tot_prec", "tot_prec"),
+    ("TOT_PREC", "TOT_PREC"),
+)
+# Rain in parts, of which the first two are always there: WRF, CAM and ECMWF, with their totals.
+_PARTS = {("RAINC", "RAINNC", "RAINSH"): "pr", ("PRECC", "PRECL"): "PRECT", ("cp", "lsp"): "tp"}
 
 
 def units_of(variable: xr.Variable) -> str | None:
@@ -39,6 +52,14 @@ def units_of(variable: xr.Variable) -> str | None:
         if value is not None and text.strip():
             return text
     return None
+
+
+def split_rain(ds: xr.Dataset) -> list[str]:
+    """The variables that add up to the rain, if the Dataset has these and no total."""
+    for parts, total in _PARTS.items():
+        if set(parts[:2]) <= set(ds.data_vars) and not {total, "pr"} & set(ds.variables):
+            return [name for name in parts if name in ds.data_vars]
+    return []
 
 
 def find_rain(ds: xr.Dataset, var: Hashable | None, time_dims: Collection[Hashable]) -> Hashable:
@@ -52,6 +73,16 @@ def find_rain(ds: xr.Dataset, var: Hashable | None, time_dims: Collection[Hashab
     series = _series(ds, time_dims)
     if len(opened := [n for n in series if "mm_per_input_unit" in ds.variables[n].attrs]) == 1:
         return opened[0]
+    for name, neighbour in _PREFERRED:
+        if name in series and neighbour in series:
+            return name
+    if parts := split_rain(ds):
+        options = ', accumulated="total"' * ("RAINC" in parts)
+        raise InputError(
+            f"The rain is split into {_list(ds, parts)}. xegpd.open_rain adds these up; or fit "
+            f'ds.assign(pr={" + ".join(f"ds.{name}" for name in parts)}).egpd.fit(var="pr", '
+            f'units="{units_of(ds.variables[parts[0]]) or "mm"}"{options}).'
+        )
     named = [name for name in series if _is_named_as_rain(name, ds.variables[name])]
     possible = [name for name in series if not _is_something_else(name, ds.variables[name])]
     measured = [name for name in series if is_rain_unit(units_of(ds.variables[name]))]
@@ -62,11 +93,6 @@ def find_rain(ds: xr.Dataset, var: Hashable | None, time_dims: Collection[Hashab
     )
     if len(found) == 1:
         return found[0]
-    if {"RAINC", "RAINNC"} <= set(found):
-        raise InputError(
-            "WRF splits its rain into 'RAINC' and 'RAINNC'. Fit their sum: ds.assign(pr=ds.RAINC + "
-            'ds.RAINNC).egpd.fit(var="pr", units="mm", accumulated="total").'
-        )
     if found:
         raise InputError(
             f"Several variables could be the rain: {_list(ds, found)}. "

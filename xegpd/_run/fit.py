@@ -59,7 +59,8 @@ def fit(
         The rain variable, its time dimension and its units, where they cannot be found or are
         wrong.
     accumulated
-        ``"daily"`` (ERA5-Land) or ``"total"`` (WRF) if the values are running totals.
+        How often the values restart, if they are running totals: ``"daily"`` (ERA5-Land), a period
+        such as ``"6h"`` or ``"12h from 06:00"``, ``"monthly"``, or ``"total"`` for never (WRF).
     months
         The months to use, as 1 to 12. A year then holds these months once.
     resolution
