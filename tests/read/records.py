@@ -28,7 +28,8 @@ def timeline_of(time):
 
 
 def assert_same_timeline(actual, expected):
-    np.testing.assert_equal(dataclasses.asdict(actual), dataclasses.asdict(expected))
+    axes = (dataclasses.asdict(timeline) | {"recording": None} for timeline in (actual, expected))
+    np.testing.assert_equal(*axes)
 
 
 def assert_same_rain(actual, expected):

@@ -18,7 +18,8 @@ import xarray as xr
 
 from xegpd._errors import InputError
 from xegpd._extras import require
-from xegpd._read.sources import ZARR_MARKS, Source, StorageOptions, is_remote_zarr, remote, shown
+from xegpd._read.sources import Source, StorageOptions, is_remote_zarr, remote, shown
+from xegpd._writing import ZARR_MARKS
 
 _HDF, _ZIP = b"\x89HDF", b"PK\x03\x04"
 _ARRAY_MARKS = (_HDF, b"CDF\x01", b"CDF\x02", b"CDF\x05")

@@ -91,6 +91,7 @@ def open_rain(
     ]
     if len(tables) == len(names):
         rain = read_table(tables, var=var, units=units, **table_options)
+        rain["pr"].attrs |= {"given_units": units} if units else {}
         record = per_step(Archive.of(rain, tables[0], None, None), accumulated)
     elif tables:
         other = next(name for at, name in names.items() if at not in tables)
@@ -108,7 +109,7 @@ def open_rain(
     ds = _rain_alone(record)
     if chunks is not None:
         ds[record.rain] = _in_dask(record.values, chunks, identity)
-    ds.encoding = {"identity": identity}
+    ds.encoding = {"identity": identity, "sources": [shown(source) for source in found]}
     return ds
 
 

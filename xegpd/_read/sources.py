@@ -12,12 +12,12 @@ from typing import Any
 from xegpd._errors import InputError
 from xegpd._extras import require
 from xegpd._read.tables.files import expand
+from xegpd._writing import ZARR_MARKS, is_zarr
 
 Source = Path | str
 StorageOptions = Mapping[str, Any] | None
 
 UNFINISHED = "unfinished.json"
-ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
 _URL = re.compile(r"[a-z][a-z0-9+]+://", re.IGNORECASE)
 _FILES = (".nc", ".nc4", ".h5", ".hdf5", ".grib", ".grib2", ".grb2", ".csv", ".gz", ".zip")
 _VERSION_KEYS = ("size", "ETag", "LastModified", "Last-Modified", "mtime", "Content-MD5")
@@ -59,10 +59,6 @@ def existing(path: Path) -> Path:
             f"{path} is a folder, and not a Zarr store. Name its files, such as '{path / '*.nc'}'."
         )
     return path
-
-
-def is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in ZARR_MARKS)
 
 
 def shown(source: Source) -> str:
