@@ -19,11 +19,10 @@ from xegpd._counts.plan import Plan
 from xegpd._counts.suspicion import is_suspect
 from xegpd._counts.tally import Stretch, tally
 from xegpd._diagnostics.counted import over_counts
-from xegpd._kernels.cleaning import BEYOND_RECORD
 from xegpd._read import Rain, calendars, read_rain
 
-_VALUES_AT_ONCE = 1 << 25
-# Neighbours are compared while the cells' daily totals are no more than this.
+_VALUES_AT_ONCE = 1 << 26
+# With more daily totals than this, neighbours are not compared, nor sound cells looked at closely.
 _MOST_DAYS = 1 << 25
 # Without positions, every pair of gauges must be correlated to find the neighbours.
 _MOST_UNPLACED = 300
@@ -84,16 +83,17 @@ def check(
         days = Days(np.empty(shape, np.float32), np.empty(shape, np.float32))
 
     periods: list[list[Period]] = [[] for _ in cells]
-    if days is None and record.values.size > _VALUES_AT_ONCE:
+    if math.prod(shape) > _MOST_DAYS:
         # One pass in the order of the files finds the few cells that must be read whole.
         flagged = over_counts(plan, record, partial(_suspect, plan), {"_suspect": 1})
         cells = np.flatnonzero(flagged.values)
     for some, raw in batches(record, cells):
         entries = tally(plan, Stretch(raw, plan.timeline.runs)).counters.unpack(plan.rows)
-        for cell, series, suspect in zip(some, raw, _suspect(plan, entries)[:, 0], strict=True):
+        ticks = ticks_of(plan, entries)
+        verdicts = is_suspect(plan, entries, ticks)
+        for cell, series, tick, verdict in zip(some, raw, ticks, verdicts, strict=True):
             depths = depths_of(plan, series)
-            if suspect or depths.min() <= BEYOND_RECORD:
-                periods[cell] = suspect_periods(clock, depths)
+            periods[cell] = suspect_periods(clock, depths, tick, verdict)
             if days is not None:
                 days.fill(cell, clock, depths)
     if days is not None:

@@ -14,6 +14,7 @@ _CANDIDATES, _MOST = 12, 6
 _SHARED_DAYS, _LEAST_CORRELATION = 300, 0.5
 _RAIN_CLASSES = np.array([2.0, 5.0, 10.0])
 _CONCLUSIVE = 30.0
+_LARGEST = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,12 +126,16 @@ def _wet(clock: Clock, mine: np.ndarray, peaks: np.ndarray, others: np.ndarray) 
     known = (np.isfinite(around).sum(axis=0) >= 3) & (mine > 0)
     most = np.fmax.reduce(around, axis=0)
     alone = known & (most <= 0.03 * mine)
-    largest = np.flatnonzero(known)[np.argsort(-mine[known])[:200]]
-    # Where storms often hit one gauge alone, a record storm may do so too.
-    if largest.size < 100 or alone[largest].mean() > 0.05:
+    if known.sum() < 2 * _LARGEST or alone[known].all():
         return
-    borne_out = known & ~alone
-    beyond = (mine > 1.1 * mine[borne_out].max()) | (peaks > 1.1 * peaks[borne_out].max())
+    beyond = np.zeros(mine.size, bool)
+    for depths in (mine, peaks):
+        record = depths[known & ~alone].max()
+        within = np.flatnonzero(known & (depths <= record))
+        share = (alone[within[np.argsort(-depths[within])[:_LARGEST]]].sum() + 0.5) / _LARGEST
+        # So often a large storm hits this gauge alone. One record in `x ** 4` is `x` times the
+        # next, so this margin leaves a true storm a chance of 1 in 500.
+        beyond |= depths > record * (share / 0.002) ** 0.25
     for day in np.flatnonzero(alone & beyond):
         words = (
             f"{mine[day]:.1f} mm on {clock.date(clock.days[day])}, while no neighbour had more "
@@ -150,15 +155,15 @@ def _factor(clock: Clock, mine: np.ndarray, others: np.ndarray) -> Iterator[Peri
         usual = np.clip(off.sum() / max(off.size, 1), 0.1, 0.45)
         faulty = 0.85 if large else 0.7
         scores = np.where(off, np.log(faulty / usual), np.log((1 - faulty) / (1 - usual)))
-        while (best := best_stretch(scores))[2] >= (
-            _CONCLUSIVE / 2 if factor == 10 else _CONCLUSIVE
-        ):
+        while (best := best_stretch(scores))[2] >= (20 if factor == 10 else _CONCLUSIVE):
             a, b = best[:2]
             scores[a:b] = -np.inf
             total, expected = ours[a:b].sum(), theirs[a:b].sum()
             change = np.log((total + 1) / (expected + 1)) * np.sign(np.log(factor))
-            # Snow that one gauge misses and another melts can halve a winter's total.
-            if change >= np.log(1.75 if days[b - 1] - days[a] >= 300 else 5):
+            # Snow that one gauge misses and another melts can halve a winter's total, and a few
+            # weeks of too little rain move no level.
+            length = days[b - 1] - days[a]
+            if change >= np.log(1.75 if length >= 300 else 5) and (factor > 1 or length >= 120):
                 first, stop = clock.days[days[a]], clock.days[days[b - 1] + 1]
                 words = (
                     f"{total:.0f} mm on {b - a} rainy days from {clock.date(first)}, where the "
@@ -184,13 +189,13 @@ def disagreements(
     return periods
 
 
-def is_borne_out(clock: Clock, period: Period, others: np.ndarray) -> bool:
+def is_borne_out(clock: Clock, period: Period, days: Days, near: np.ndarray) -> bool:
     """Whether the neighbours saw the storm, or the drought, that a gauge's own record doubts."""
     first, last = np.searchsorted(clock.days, [period.first, period.stop - 1], side="right") - 1
     if period.test == "spike" and period.depth:
-        return bool(np.any(others[:, max(first - 1, 0) : last + 2] >= period.depth / 3))
+        return bool(np.any(days.peaks[near, max(first - 1, 0) : last + 2] >= period.depth / 2.5))
     if period.test == "dry_spell":
-        during = others[:, first : last + 1]
+        during = days.totals[near, first : last + 1]
         during = during[np.isfinite(during).mean(axis=1) > 0.8]
         return len(during) >= 2 and bool(np.nansum(during, axis=1).max() < 10)
     return False
@@ -208,7 +213,8 @@ def compare(
     for cell, near in enumerate(neighbours):
         usable = np.isfinite(ratios[cell])
         others = totals[near[usable]] * ratios[cell][usable, None]
-        kept = [period for period in periods[cell] if not is_borne_out(clock, period, others)]
+        near = near[usable & (np.abs(np.log(ratios[cell])) < np.log(3))]
+        kept = [period for period in periods[cell] if not is_borne_out(clock, period, days, near)]
         new = list(wrong_unit(clock, ratios[cell]))
         if len(others) >= 2 and not new:
             new = disagreements(clock, totals[cell], days.peaks[cell], others)

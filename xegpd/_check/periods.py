@@ -4,17 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from xegpd._check.rescaled import coarse_runs, level_changes
 from xegpd._check.series import Clock, Period, mm
 from xegpd._counts import faulty_months
+from xegpd._counts.faulty_months import CONCLUSIVE
 from xegpd._counts.faulty_values import spike_limits, stuck_runs
 from xegpd._counts.monthly import CLASS_FLOORS, Symptoms, best_stretch, size_class
 from xegpd._durations import label
 from xegpd._kernels.cleaning import BEYOND_RECORD, MISSING, UNITS_PER_MM
-from xegpd._kernels.symptoms import CLASSES, EMBEDDED, PER_OCTAVE, SHORTEST_RUN
+from xegpd._kernels.symptoms import CLASSES, EMBEDDED, HEAVY_STEP, SHORTEST_RUN
 
 _MOST_ROUNDS = 100
-# Where a change of level is in doubt by less than this many nats, the steps are included.
-_DOUBT = 3.0
 
 
 def _repeats(clock: Clock, depths: np.ndarray, found: Symptoms) -> Iterator[Period]:
@@ -38,27 +38,81 @@ def _repeats(clock: Clock, depths: np.ndarray, found: Symptoms) -> Iterator[Peri
             yield Period(first, first + length, "repeated_value", words)
 
 
-def _spikes(clock: Clock, depths: np.ndarray, found: Symptoms) -> Iterator[Period]:
-    limits = spike_limits(found)[0]
-    at = np.flatnonzero(depths >= 0.99 * CLASS_FLOORS[limits.min()])
+def _isolation(clock: Clock, depths: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How isolated the values at some positions are, as the kernel has it, and the rain beside."""
     before, after = clock.sides(depths, at)
-    beside = np.maximum(before, 0).astype(int) + np.maximum(after, 0)
-    values = depths[at].astype(int)
-    kinds = ((100 * beside > values) | (after < 0)).astype(int) + (25 * beside > 2 * values)
-    spike = size_class(values) >= np.r_[limits, CLASSES][np.minimum(kinds, EMBEDDED)]
-    if not spike.any():
+    beside, values = np.maximum(before, 0).astype(int) + np.maximum(after, 0), depths[at]
+    return ((100 * beside > values) | (after < 0)).astype(int) + (12.5 * beside > values), beside
+
+
+def _spikes(clock: Clock, depths: np.ndarray) -> Iterator[Period]:
+    at, step = np.flatnonzero(depths > 0), clock.plan.timeline.step
+    values, (kinds, beside) = depths[at], _isolation(clock, depths, at)
+    doubtful = values > values[kinds == EMBEDDED].max(initial=0)
+    if not doubtful.any():
         return
-    largest, step = np.delete(depths, at[spike]).max(), label(clock.plan.timeline.step)
-    for position, rain, gap in zip(at[spike], beside[spike], before[spike] < 0, strict=True):
+    sizes, months = size_class(values), (np.searchsorted(clock.months, at, "right") - 1) % 12
+
+    def beyond(among: np.ndarray) -> np.ndarray:
+        counts = np.bincount((kinds * CLASSES + sizes)[among], minlength=3 * CLASSES)
+        calm = values[among & ~doubtful].max(initial=0) < 0.4 * values[~doubtful].max(initial=0)
+        limits = spike_limits(counts.reshape(1, 3, CLASSES), step, calm)[0]
+        return sizes >= np.r_[limits, CLASSES][kinds]
+
+    spike, unseasonal = beyond(values > 0), np.zeros(at.size, bool)
+    # What summer might bring is still a spike in winter, if it beats the record of the whole year.
+    for month in np.unique(months[doubtful]):
+        unseasonal |= beyond((months - month + 1) % 12 <= 2) & (months == month)
+    spike |= unseasonal & (values > 1.2 * values[~(spike | unseasonal)].max(initial=0))
+    largest = values[~spike].max(initial=0)
+    for position, rain in zip(at[spike], beside[spike], strict=True):
         words = (
-            f"{mm(depths[position])} in {step} on {clock.date(position)}"
-            f"{', straight after a gap' * bool(gap)}, with {mm(rain)} in the steps on either side. "
-            f"The largest step that passes holds {mm(largest)}."
+            f"{mm(depths[position])} in {label(step)} on {clock.date(position)}, with "
+            f"{mm(rain)} in the steps on either side. The largest step that passes holds "
+            f"{mm(largest)}."
         )
         yield Period(position, position + 1, "spike", words, depths[position] / UNITS_PER_MM)
 
 
+def _after_gaps(clock: Clock, depths: np.ndarray) -> Iterator[Period]:
+    """A record depth in the first step after a long gap holds the rain of that gap."""
+    top = int(depths.argmax())
+    earlier = np.flatnonzero(depths[:top] >= 0) if clock.sides(depths, np.r_[top])[0] < 0 else []
+    if not len(earlier):
+        return
+    present = clock.numbers[depths >= 0]
+    least, gap = max(clock.plan.day // 4, 2), clock.numbers[top] - clock.numbers[earlier[-1]] - 1
+    resumed = np.r_[False, np.diff(present) > least]
+    largest = depths[depths >= 0][~resumed].max()
+    # By chance, the record falls on such a step as often as any step is one.
+    if gap >= least and resumed.mean() < 0.005 and depths[top] > 1.2 * largest > 0:
+        words = (
+            f"{mm(depths[top])} on {clock.date(top)}, in the first step after a gap of "
+            f"{clock.length(gap)}. The largest step that follows no gap holds {mm(largest)}."
+        )
+        yield Period(top, top + 1, "accumulation", words)
+
+
+def _daily_readings(clock: Clock, depths: np.ndarray) -> Iterator[Period]:
+    """Rainy steps in a row that are all at one time of day, too few for the months to show."""
+    at, day = np.flatnonzero(depths > 0), clock.plan.day
+    same = np.diff(clock.numbers[at]) % day == 0
+    chance = max(same.sum() / max(same.size, 1), 1 / day, 0.02)
+    edges = np.flatnonzero(np.diff(np.r_[False, same, False])).reshape(-1, 2)
+    for a, b in edges[np.diff(edges)[:, 0] * -np.log(chance) >= CONCLUSIVE]:
+        # Dew can tip a bucket at the same hour for days on end.
+        if np.count_nonzero(depths[at[a : b + 1]] >= HEAVY_STEP) >= 2:
+            first = int(np.searchsorted(clock.numbers, clock.numbers[at[a]] - day + 1))
+            words = (
+                f"All {b - a + 1} rainy steps from {clock.date(first)} are at one time of day, "
+                f"and hold up to {mm(depths[at[a : b + 1]].max())}."
+            )
+            yield Period(first, at[b] + 1, "accumulation", words)
+
+
 def _impossible(clock: Clock, depths: np.ndarray) -> Iterator[Period]:
+    if depths.min() > BEYOND_RECORD:
+        return
     edges = np.flatnonzero(np.diff(np.r_[False, depths == BEYOND_RECORD, False]))
     for first, stop in edges.reshape(-1, 2):
         words = (
@@ -116,67 +170,26 @@ def _accumulations(clock: Clock, depths: np.ndarray, found: Symptoms) -> Iterato
         yield Period(first, at[-1] + 1, "accumulation", words)
 
 
-def scaled_steps(
-    depths: np.ndarray, outer: tuple[int, int], inner: tuple[int, int], factor: float
-) -> tuple[int, int]:
-    """Where within `outer` the rainy steps are like those of `inner`, and unlike the others."""
-    at = np.flatnonzero(depths > 0)
-    # Classes of half an octave.
-    width = PER_OCTAVE // 2
-    sizes, classes = size_class(depths[at]) // width, CLASSES // width
-    near = (at >= outer[0]) & (at < outer[1])
-    core = (at >= inner[0]) & (at < inner[1])
-    others = depths[at[~near if (~near).sum() >= 30 else ~core]]
-    usual = np.bincount(size_class(others) // width, minlength=classes) / max(others.size, 1)
-    # Where the stretch has few values, the others, scaled, stand in for them.
-    moved = size_class(np.clip(others * factor, 1, 2e9)) // width
-    prior = np.bincount(moved, minlength=classes) / max(others.size, 1)
-    faulty = (np.bincount(sizes[core], minlength=classes) + 500 * prior) / (core.sum() + 500)
-    scores = np.log((faulty + 1e-4) / (usual + 1e-4))[sizes[near]]
-    a, b, _ = (int(x) for x in best_stretch(scores))
-    if a == b:
-        return inner
-    at = at[near]
-    a -= int(np.argmax(np.r_[np.cumsum(scores[:a][::-1]), -np.inf] < -_DOUBT))
-    b += int(np.argmax(np.r_[np.cumsum(scores[b:]), -np.inf] < -_DOUBT))
-    # The dry time at either end belongs to the stretch as likely as not.
-    first = at[a - 1] + 1 if a else outer[0]
-    stop = at[b] if b < at.size else outer[1]
-    # Rain that is unlike its neighbours' by a small factor tells little step by step.
-    slack = 2 * (inner[0] - outer[0] + outer[1] - inner[1])
-    return (first if first < inner[0] + slack else inner[0]), (
-        stop if stop > inner[1] - slack else inner[1]
-    )
-
-
-def _level_changes(clock: Clock, depths: np.ndarray, found: Symptoms) -> Iterator[Period]:
-    for stretch in faulty_months.level_changes(found):
-        inner = clock.months[stretch.first], clock.months[stretch.stop]
-        outer = clock.around(stretch.first, stretch.stop)
-        first, stop = scaled_steps(depths, outer, inner, stretch.figure)
-        inside, rest = depths[first:stop], np.r_[depths[:first], depths[stop:]]
-        means = [mm(part[part > 0].sum() / max((part > 0).sum(), 1)) for part in (inside, rest)]
-        words = (
-            f"From {clock.date(first)} the total is {stretch.figure:.3g} times that of the same "
-            f"months in other years. A rainy step holds {means[0]} on average, against {means[1]}."
-        )
-        yield Period(first, stop, "level_change", words)
-
-
-def suspect_periods(clock: Clock, depths: np.ndarray) -> list[Period]:
+def suspect_periods(clock: Clock, depths: np.ndarray, tick: float, flagged: bool) -> list[Period]:
     """The periods of one series that fail a test. They are set missing in `depths`.
 
-    One fault can hide or mimic another, so the series is counted again after each finding.
+    `flagged` is the verdict on its counters. One fault can hide or mimic another, so the series
+    is counted again after each finding.
     """
     periods: list[Period] = []
+
+    def findings() -> Iterator[Iterator[Period]]:
+        if flagged or periods:
+            found = clock.symptoms(depths[None])
+            for test in (_repeats, _accumulations, level_changes, _dry_spells):
+                yield test(clock, depths, found)
+        yield coarse_runs(clock, depths, tick)
+        for closer in (_daily_readings, _after_gaps, _spikes):
+            yield closer(clock, depths)
+
     for _ in range(_MOST_ROUNDS):
-        found = clock.symptoms(depths[None])
-        for test in (_repeats, _accumulations, _level_changes, _dry_spells, _spikes):
-            if new := [
-                p for p in test(clock, depths, found) if depths[p.first : p.stop].max() >= 0
-            ]:
-                break
-        else:
+        fresh = ([p for p in test if depths[p.first : p.stop].max() >= 0] for test in findings())
+        if not (new := next(filter(None, fresh), None)):
             break
         for period in new:
             depths[period.first : period.stop] = MISSING

@@ -64,9 +64,9 @@ class Clock:
         day = self.numbers // self.plan.day
         return np.r_[0, np.flatnonzero(np.diff(day)) + 1, day.size]
 
-    def around(self, first: int, stop: int) -> tuple[int, int]:
-        """The positions of some months, and of one more on each side."""
-        return self.months[max(first - 1, 0)], self.months[stop + 1]
+    def around(self, first: int, stop: int, margin: int = 1) -> tuple[int, int]:
+        """The positions of some months, and of a margin of more on each side."""
+        return self.months[max(first - margin, 0)], self.months[stop + margin]
 
     def seconds(self, positions: np.ndarray | int) -> np.ndarray:
         return self.numbers[positions] * self.plan.timeline.step + self.plan.timeline.phase

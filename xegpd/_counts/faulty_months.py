@@ -24,15 +24,13 @@ from xegpd._kernels.symptoms import (
     WET_DAYS,
 )
 
-_CONCLUSIVE = 18.0
+CONCLUSIVE = 18.0
 # Where it rains on more days of a year than this, no year is dry by nature.
 _HUMID_DAYS = 40
 _LEAST_DISPERSION = 2.0
 # What a heavy step with rain beside it counts against a stretch of sums.
 _NOT_A_SUM = 4.0
 _SHIFTS = np.array([-2.0, -0.5, 0.5, 2.0])
-# The mean depth of a rainy day is within a factor of 4 of this nearly everywhere, in 1e-4 mm.
-_USUAL_RAINY_DAY = 70_000
 
 
 class Stretch(NamedTuple):
@@ -73,7 +71,7 @@ def dry_spells(found: Symptoms) -> Iterator[Stretch]:
     # Judged by the rainy months alone a spell looks its worst, which clears most cells at once.
     usual = _expected(days[cells], steps[cells], ~dry[cells])
     worst = best_stretch(np.where(rainy[cells] > 0, -np.inf, usual))[2]
-    for cell in cells[_dry_evidence(worst, _LEAST_DISPERSION) >= _CONCLUSIVE]:
+    for cell in cells[_dry_evidence(worst, _LEAST_DISPERSION) >= CONCLUSIVE]:
         yield from _dry_spells(cell, steps[cell], rainy[cell], days[cell], 365 * found.plan.day)
 
 
@@ -89,7 +87,7 @@ def _dry_spells(
         alive = steps > 0
     worst = np.r_[0, np.cumsum(_expected(days, steps, rainy > 0))]
     evidence = _dry_evidence(np.diff(worst[edges])[:, 0], _LEAST_DISPERSION)
-    for first, stop in edges[evidence >= _CONCLUSIVE]:
+    for first, stop in edges[evidence >= CONCLUSIVE]:
         rest = alive.copy()
         rest[first:stop] = False
         usual = _expected(days, steps, rest)
@@ -99,7 +97,7 @@ def _dry_spells(
         # The normal is itself uncertain, the more so the fewer years it rests on.
         missed = usual[first:stop].sum()
         dispersion *= 1 + min(year / max(steps[rest].sum(), 1), 1)
-        if _dry_evidence(missed, dispersion) >= _CONCLUSIVE:
+        if _dry_evidence(missed, dispersion) >= CONCLUSIVE:
             yield Stretch(cell, first, stop, missed)
 
 
@@ -117,13 +115,13 @@ def accumulations(found: Symptoms) -> Iterator[Stretch]:
         usual = np.clip(ratio(echoes.sum(axis=1), days.sum(axis=1)), 0.004, 0.1)[:, None]
         scores.append(echoes * np.log(0.3 / usual) - days * (0.3 - usual))
     first, stop, evidence = best_stretch(np.stack(scores))
-    for cell in np.flatnonzero(evidence.max(axis=0) >= _CONCLUSIVE):
+    for cell in np.flatnonzero(evidence.max(axis=0) >= CONCLUSIVE):
         k = evidence[:, cell].argmax()
         yield Stretch(cell, first[k, cell], stop[k, cell], share[cell, 0])
 
 
 def level_changes(found: Symptoms) -> Iterator[Stretch]:
-    """Months in which all depths are scaled. The figure is the factor of their total.
+    """Months in which all depths are scaled against the rest. The figure is that factor.
 
     A wet or dry year mostly changes how often it rains, and a new bucket changes the smallest
     depths but not the total. Only a change of scale moves the typical depth and the total alike.
@@ -141,7 +139,7 @@ def level_changes(found: Symptoms) -> Iterator[Stretch]:
     pairs = np.count_nonzero(paired, axis=1)
     weights /= np.maximum(np.pi / 2 * ratio(jumps, pairs) ** 2, 1e-3)[:, None]
     evidence = _best_shift(logs, weights)[2]
-    for cell in np.flatnonzero((evidence >= _CONCLUSIVE / 2) & (pairs >= 12)):
+    for cell in np.flatnonzero((evidence >= CONCLUSIVE / 2) & (pairs >= 12)):
         yield from _level_change(cell, found.months[:, cell], logs[cell], weights[cell])
 
 
@@ -159,7 +157,7 @@ def _level_change(
     # A change of bucket may stand out more than a fault. It is levelled, and the search goes on.
     for _ in range(3):
         first, stop, evidence = _best_shift(logs, weights)
-        if evidence < _CONCLUSIVE / 2:
+        if evidence < CONCLUSIVE / 2:
             return
         for _ in range(3):
             inside = (index >= first) & (index < stop)
@@ -170,8 +168,8 @@ def _level_change(
             shift = (weights * logs)[inside].sum() / within - level
             first, stop, _ = best_stretch(weights * shift * (logs - level - shift / 2))
         evidence = shift**2 / 2 * within * beyond / (within + beyond)
-        if evidence >= _CONCLUSIVE and (factor := _scale_factor(months, inside, shift)):
-            yield from _wrong_side(cell, months, inside, factor)
+        if evidence >= CONCLUSIVE and (factor := _scale_factor(months, inside, shift)):
+            yield Stretch(cell, int(index[inside][0]), int(index[inside][-1]) + 1, factor)
             return
         logs = logs - level - shift * inside
 
@@ -182,6 +180,9 @@ def _scale_factor(months: np.ndarray, inside: np.ndarray, shift: float) -> float
     length = min(np.count_nonzero(rainy[inside]), np.count_nonzero(rainy[~inside]))
     # A month of cloudbursts can triple the typical depth, and a wet season nearly double it.
     if abs(shift) < np.log(5 if length < 3 else 3 if length < 6 else 2 if length < 18 else 1.4):
+        return None
+    # A few weeks of too little rain move no level.
+    if shift < 0 and np.count_nonzero(rainy[inside]) < 4:
         return None
     usual = _expected(total, steps, ~inside)
     seen = inside & (usual > 0)
@@ -196,20 +197,3 @@ def _scale_factor(months: np.ndarray, inside: np.ndarray, shift: float) -> float
     change, large = np.log(factor) * np.sign(shift), abs(shift) >= np.log(4)
     scaled = change >= max(0.6 * abs(shift), np.log(1.5), (2 if large else 4) * noise)
     return factor if scaled and oftener * np.sign(shift) < 0.45 * change else None
-
-
-def _wrong_side(
-    cell: int, months: np.ndarray, inside: np.ndarray, factor: float
-) -> Iterator[Stretch]:
-    """The shorter part is taken for wrong, unless only it has rainy days of a usual depth."""
-    total, days, steps = (
-        np.array([months[field, inside].sum(), months[field, ~inside].sum()])
-        for field in (TOTAL, WET_DAYS, STEPS)
-    )
-    oddness = np.abs(np.log(total / np.maximum(days, 1) / _USUAL_RAINY_DAY))
-    telling = abs(np.log(factor)) > np.log(5) and oddness.max() > np.log(4)
-    if (oddness.argmax() if telling else steps.argmin()) == 1:
-        inside, factor = ~inside, 1 / factor
-    for first, stop in np.flatnonzero(np.diff(np.r_[False, inside, False])).reshape(-1, 2):
-        if months[RAINY, first:stop].any():
-            yield Stretch(cell, first, stop, factor)

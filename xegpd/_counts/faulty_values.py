@@ -49,14 +49,14 @@ def stuck_runs(found: Symptoms) -> np.ndarray:
     return found.runs[:, stuck]
 
 
-def spike_limits(found: Symptoms) -> np.ndarray:
+def spike_limits(sizes: np.ndarray, step: int, calm: bool = False) -> np.ndarray:
     """(cell, 2): the size class from which an isolated value, and an abrupt one, is a spike.
 
     The values with rain beside them give a generalized Pareto tail, which no spike can taint:
     ``n (1 + xi (x - u) / sigma) ** (-1 / xi)`` of them pass `x`. Times the odds that a large value
-    stands alone, that is the number of such spikes which a sound record holds.
+    stands alone, that is the number of such spikes which a sound record holds. `calm` is for a
+    season without cloudbursts.
     """
-    sizes = found.sizes
     above = _at_least(sizes)
     embedded, cells = above[:, EMBEDDED], np.arange(len(sizes))
     tail, upper, top = (
@@ -75,15 +75,24 @@ def spike_limits(found: Symptoms) -> np.ndarray:
     # an hour and leave the steps beside it dry, but hardly within a quarter of an hour.
     allowed = (limits[..., None] > CLASS_DEPTHS) & (sizes[:, :EMBEDDED] > 0)
     record = np.maximum((allowed * CLASS_DEPTHS).max(axis=(1, 2)), CLASS_DEPTHS[top])
-    step = found.plan.timeline.step
     margins = _MARGINS * np.interp(np.log(step), np.log([HOUR / 4, HOUR, DAY]), [0.7, 1, 1.25])
     limits = np.maximum(limits, margins * record[:, None] * 2 ** (1 / PER_OCTAVE))
-    # A short or dry record may have seen no storm yet, and some depths are ordinary anywhere.
-    limits = np.maximum(limits, 0.05 * record_depth(step))
+    # A short or dry record may have seen no storm yet, and some depths are ordinary anywhere. A
+    # cloudburst lasts half an hour, so in an hourly record its isolation says least: 59 mm pass.
+    ordinary = np.interp(np.log(step), np.log([HOUR / 4, HOUR, DAY]), [0.05, 0.14, 0.05])
+    few_storms = (step < DAY / 4) & (above[:, :, 0].sum(axis=1) * step < 3000 * HOUR)
+    floor = record_depth(step) / (2 if calm else 1)
+    limits = np.maximum(limits, np.maximum(0.1 * few_storms, ordinary)[:, None] * floor)
     limits[embedded[:, 0] < 3 * _TAIL] = np.inf
     return np.searchsorted(CLASS_DEPTHS, limits)
 
 
 def has_spikes(found: Symptoms) -> np.ndarray:
-    beyond = np.arange(CLASS_DEPTHS.size) >= spike_limits(found)[..., None]
-    return np.any(beyond & (found.sizes[:, :EMBEDDED] > 0), axis=(1, 2))
+    present = found.sizes > 0
+    top = (present * np.arange(CLASS_DEPTHS.size, dtype=np.int16)).max(axis=2)
+    # In most cells the largest value has rain beside it, and that settles it.
+    doubt = top[:, :EMBEDDED].max(axis=1) > top[:, EMBEDDED]
+    if doubt.any():
+        limits = spike_limits(found.sizes[doubt], found.plan.timeline.step)
+        doubt[doubt] = (top[doubt, :EMBEDDED] >= limits).any(axis=1)
+    return doubt
