@@ -212,6 +212,31 @@ def test_noaa_periods_that_an_order_cuts_and_months_without_rows(read):
     assert rain.index[rain.isna()].tolist() == hours
 
 
+def test_noaa_text_with_underlined_names(read):
+    header = "STATION     STATION_NAME DATE           HPCP     Measurement Flag\n"
+    header += "----------- ------------ -------------- -------- ----------------"
+    text = table(header, "COOP:990001 MILL NY US   {t:%Y%m%d %H:%M} {v:<8} ")
+    with pytest.warns(DataWarning, match="several steps"):
+        found = read(text.replace("25.2     ", "25.2     A"), units="mm")
+    check(found, without(RAIN, 11), stations=["COOP:990001"])
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("date,datatype,station,attributes,value", '{t},PRCP,GHCND:USC00990001,",@,7,",{v}'),
+        (
+            "STATION,DATE,TMAX,Quality Flag,PRCP,Measurement Flag,Quality Flag",
+            "GHCND:USC00990001,{t:%Y%m%d},3,I,{v}, ,@",
+        ),
+    ],
+)
+def test_ghcn_from_climate_data_online(read, header, row):
+    text = table(header, row, DAYS).replace("@", "X", 1).replace("@", "")
+    with pytest.warns(DataWarning, match="doubtful.*: 1"):
+        check(follow(read, text, 'units="mm"'), without(RAIN, 0), times=DAYS)
+
+
 def test_noaa_hourly_version_2(read):
     names = [f"HR{hour:02}{part}" for hour in range(24) for part in ("Val", "MF", "QF")]
     cells = ["0,Z, "] * 20 + ["12, , ", "-9999,a, ", "80,A,A", "500, ,X"]
@@ -375,6 +400,7 @@ def test_campbell(read):
     check(read(toa5("BattV,Rain_mm_Tot,Rain_mm_Max", "Volts,mm,mm", "12.5,{v},{w}")))
     check(follow(read, toa5("Rain_Tot,PTemp_C", '"",Deg C', "{v},{w}"), 'units="mm"'))
     check(follow(read, toa5("TB4,PTemp", '"",Deg C', "{v},{w}"), "var='TB4'", units="mm"))
+    assert read(toa5("Rain_mm", "mm", "{v}")).pr.source_column == "Rain_mm"
     with pytest.warns(DataWarning, match="flagged"):
         found = read(toa5("Rain_mm_Tot", "mm", "{v}").replace("25.2", "7999"))
     check(found, without(RAIN, 11))

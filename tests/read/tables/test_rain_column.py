@@ -1,6 +1,7 @@
 """A column is rain only on evidence, and legends and comments give units."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.read.tables.samples import OTHER, RAIN, check, follow, table
@@ -36,12 +37,16 @@ def test_a_lone_column_with_units_and_the_values_of_rain(read):
     check(follow(read, table("time,Brest"), "var='Brest'", 'units="mm"'))
     check(read(table("time,Brest"), units="mm"))
     check(read(table("time,Brest (mm)")))
+    check(follow(read, table("time,X_mm"), "var='X_mm'"))
 
 
 @pytest.mark.parametrize(
     ("header", "row"),
     [
         ("time,temp,depth_mm", "{t},{i},{v}"),
+        ("station,time,QN,TT_TU", "3,{t},1,{v}"),
+        ("time,PP_10,temp", "{t},99{v},1"),
+        ("time,NIEDERSCHLAGSFORM", "{t},6"),
         ("time,TX,TN", "{t},1{v},-{w}"),
         ("time,RecNo,Zaehler,X", "{t},{i},{i},{v}"),
     ],
@@ -97,6 +102,22 @@ def test_a_row_for_each_quantity(read):
     check(read(text, var="N2", units="mm"), OTHER)
     with pytest.raises(InputError, match="'temperature'"):
         read(table("time,variable,value", "{t},temperature,{v}"), units="mm")
+
+
+def test_quantities_that_follow_one_another(read):
+    times = pd.date_range("2020-01-01", periods=450, freq="h")
+    text = table("time,variable,value", "{t},TG,{v}", times, np.resize(RAIN, 450))
+    text += table("", "{t},N,{v}")
+    with pytest.raises(InputError, match=r"'N', 'TG'.*var=.*station='variable'"):
+        read(text, units="mm")
+    check(read(text, units="mm", var="N"))
+    assert read(text, units="mm", station="variable").station.values.tolist() == ["TG", "N"]
+
+
+def test_the_time_of_a_gust_is_not_that_of_the_rain(read):
+    days = pd.date_range("2020-01-01", periods=30)
+    text = table("Date,Rain (mm),Time of maximum wind gust", "{t:%Y-%m-%d},{v},10:{i:02}", days)
+    check(read(text), times=days)
 
 
 def test_a_second_table_with_other_columns(read):

@@ -62,6 +62,13 @@ def test_a_count_that_starts_again(read):
     check_sums(read(text, tips="running", step="5min"))
 
 
+def test_a_code_among_the_tips(read):
+    text = "time,rain_mm\n2020-01-01 00:01,0.2\n2020-01-01 00:07,-999\n2020-01-01 00:17,0.2"
+    with pytest.warns(DataWarning, match="-999"):
+        found = read(text, tips="each", step="5min")
+    np.testing.assert_array_equal(found.pr[0], [0.2, np.nan, 0, 0.2])
+
+
 def test_downloads_that_overlap(write):
     parts = {"a.csv": TIPS[:50], "b.csv": TIPS[30:]}
     paths = [write(log("time", "{t}", tips), name) for name, tips in parts.items()]

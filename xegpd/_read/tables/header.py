@@ -168,10 +168,11 @@ def _names_row(rows: list[list[str]], candidates: list[int], data: list[str]) ->
         fits, known = _score(rows[i], data)
         cells = [cell for cell in rows[i][1:_SEARCHED_COLUMNS] if cell]
         units = any(is_rain_unit(cell.strip("()[] ")) for cell in cells)
-        units |= rows[i][:2] == ["TS", "RN"]  # a Campbell logger's, of stamp and record number
         detail = (units or _site_role(rows[i]) is not None) and i - 1 in candidates
         return fits, known, not detail
 
+    # TS and RN are a Campbell logger's units of its stamp and record number.
+    candidates = [i for i in candidates if rows[i][:2] != ["TS", "RN"]]
     best = max(reversed(candidates), key=rank, default=None)
     return best if best is not None and rank(best)[0] else None
 

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from xegpd._durations import HOUR
+from xegpd._read.tables.axis import usual_gap
 from xegpd._read.tables.repairs import Repairs
 from xegpd._read.tables.series import Series
 
@@ -45,11 +46,14 @@ def prefer_checked(parts: list[Series], repairs: Repairs) -> list[Series]:
         _drop_copies_of_2000(one, parts, repairs)
     ordered = sorted(parts, key=lambda one: (one.rank, one.stamps[0]))
     spans = {one: (one.stamps[0], one.stamps[-1]) for one in parts}
+    steps = {one: one.step or usual_gap(one.stamps) for one in parts}
     for better, worse in itertools.combinations(ordered, 2):
         first, last = spans[better]
-        if better.step != worse.step or last < spans[worse][0] or first > spans[worse][1]:
+        if steps[better] != steps[worse] or last < spans[worse][0] or first > spans[worse][1]:
             continue
         inside = (worse.stamps >= first) & (worse.stamps <= last)
+        if better.rank == worse.rank:
+            inside = np.isin(worse.stamps, better.stamps)
         _, here, there = np.intersect1d(better.stamps, worse.stamps, return_indices=True)
         same = np.count_nonzero(better.values[here] == worse.values[there])
         present = np.count_nonzero(~np.isnan(worse.values[inside]))

@@ -20,6 +20,9 @@ class Producer:
     ----------
     columns
         By role. A table is of this format if it has them all, but those whose role ends in "?".
+        If none gives the time, that is found as in any table.
+    element
+        The rain's name, where each quantity has its own rows.
     rain
         The columns that may be the rain, best first. If none is given, it is found as in any table.
     units, units_hint
@@ -47,6 +50,7 @@ class Producer:
     step: int | None = None
     zone: str = "as written"
     units_hint: str = ""
+    element: str = ""
     across: int | None = None
     wet_only: bool = False
     cet_before_2000: bool = False
@@ -97,8 +101,17 @@ _NOAA_BARE = replace(
     cells=dict.fromkeys(_NOAA.cells, Mark.EDGE),
 )
 _GHCN = Producer(
-    "NOAA GHCN-Daily", {}, units="0.1 mm", step=DAY, ids="(GHCND:)?[A-Z]{2}[0-9A-Za-z_-]{9}"
+    "NOAA GHCN-Daily",
+    {},
+    units="0.1 mm",
+    step=DAY,
+    units_hint='GHCN-Daily comes in tenths, units="0.1 mm", if the values are whole numbers; in '
+    'units="mm" if they have one decimal; and in units="inches" if they have two.',
+    element="PRCP",
+    ids="(GHCND:)?[A-Z]{2}[0-9A-Za-z_-]{9}",
 )
+_API = {"station": "station", "stamp": "date", "element": "datatype"}
+_ATTRIBUTES = {"T,.*": Mark.TRACE, "[^,]*,[A-Z].*": Mark.DOUBTFUL}
 _TRACE_FLAG, _ANY_FLAG = {"T": Mark.TRACE}, {"[A-Z]": Mark.DOUBTFUL}
 _KNMI = Producer(
     "KNMI",
@@ -118,7 +131,8 @@ _CANADA = Producer(
     {
         "station?": "climate_id|climate_identifier|id_climatologique",
         "stamp": "date_(?:time|heure)(?:_[a-z]{3})?|local_date",
-        "needed": "(?:total_)?precip(?:itation|_amount)?_flag|.*precip.*_indicateur",
+        "needed": "(?:total_(?:precip|rain)|precip_amount|precip_tot|hauteur_de_precip)"
+        "(?:itation)?_(?:flag|indicateur)",
     },
     (
         "(total_precip|precip_amount|precip_tot|hauteur_de_precip)_mm",
@@ -158,6 +172,7 @@ PRODUCERS = (
     replace(_NOAA, rain=("hpcp",), step=HOUR),
     replace(_NOAA, rain=("qpcp",), step=15 * MINUTE),
     replace(_NOAA_BARE, rain=("hpcp",), step=HOUR),
+    replace(_NOAA_BARE, columns=_API, rain=("value",), step=HOUR, element="HPCP", ids="COOP:.*"),
     replace(_NOAA_BARE, rain=("qpcp",), step=15 * MINUTE),
     Producer(
         "NOAA hourly precipitation, version 2",
@@ -177,10 +192,13 @@ PRODUCERS = (
         columns={"station": "station", "stamp": "date"},
         rain=("prcp",),
         units=None,
-        units_hint='GHCN-Daily comes in tenths, units="0.1 mm", if the values are whole numbers; '
-        'in units="mm" if they have one decimal; and in units="inches" if they have two.',
-        flags={"prcp_attributes": {"T,.*": Mark.TRACE, "[^,]*,[A-Z].*": Mark.DOUBTFUL}},
+        flags={
+            "prcp_attributes": _ATTRIBUTES,
+            "measurement_flag": _TRACE_FLAG,
+            "quality_flag": _ANY_FLAG,
+        },
     ),
+    replace(_GHCN, columns=_API, rain=("value",), units=None, flags={"attributes": _ATTRIBUTES}),
     replace(
         _GHCN,
         columns={
@@ -221,11 +239,10 @@ PRODUCERS = (
     Producer(
         "Bureau of Meteorology",
         {
-            "station": "bureau_of_meteorology_station_number",
-            **{part: part for part in ("year", "month", "day")},
-            "steps?": "period_over_which_rainfall_was_measured_days",
+            "station?": "(?:bureau_of_meteorology_)?station_number",
+            "steps?": "(?:period|accumulated_number_of_days)_over_which_.*_was_measured.*",
         },
-        ("rainfall_amount_millimetres",),
+        ("rainfall_amount_millimetres", "precipitation_in_the_24_hours_before_9am_.*_mm"),
         step=DAY,
         id_digits=6,
     ),
@@ -233,7 +250,7 @@ PRODUCERS = (
     Producer(
         "USGS",
         {"station": "site_no", "stamp": "datetime|date", "zone?": "tz_cd"},
-        (r"(?:\w+_)?00045(?:_0000[06])?",),
+        (r"(?:\w+_)?00045(?:_0000[06])?", "precip_inst"),
         "inches",
         cells={"eqp|ice|ssn|mnt|dis|rat|bkw|fld|tst|pr": Mark.MISSING},
         id_digits=8,

@@ -49,6 +49,7 @@ def find_rain(columns: list[Column], long: bool, options: Options, where: str) -
     tips = [c for c in values if words.says(c.name, words.TIPS) and not c.units]
     numeric = [c for c in values if c.units or not words.says(c.name, words.NOT_A_DEPTH)]
     unknown = [c for c in numeric if not _is_other(c)]
+    alone = len(values) == 1 and not long
     weather = len(numeric) > len(unknown)
     named = [c for c in unknown if _says_rain(c)]
     named = [c for c in named if c.mostly(is_value) or not any(c.sample)] or named
@@ -65,7 +66,7 @@ def find_rain(columns: list[Column], long: bool, options: Options, where: str) -
     if len(found) > 1 and not named and not weather and not long:
         found = unknown
     stations = [station_of(c) for c in found]
-    if len(found) == 1 and (named or (len(numeric) == 1 and _is_depth(found[0], options))):
+    if len(found) == 1 and (named or (len(numeric) == 1 and _is_depth(found[0], alone, options))):
         return found
     # Beside temperatures, or as totals over several durations, columns are not stations.
     alike = bool(named) or (not weather and all(map(_looks_like_rain, found)))
@@ -73,7 +74,9 @@ def find_rain(columns: list[Column], long: bool, options: Options, where: str) -
     alike = alike and not any(map(_is_only_rain, stations)) and "P" not in stations
     if len(found) > 1 and not long and alike and len(set(stations)) == len(found):
         return found
-    raise _which(found or tips, columns, bool(named), long, options, where)
+    raise _which(
+        found + [c for c in tips if c not in found], columns, bool(named), long, options, where
+    )
 
 
 def _which(
@@ -106,7 +109,10 @@ def _which(
 
 def _says_rain(column: Column) -> bool:
     described = words.says(column.legend, words.RAIN) and bool(column.units)
-    return described or words.says(f"{column.name} {column.above}", words.RAIN)
+    said = [w for w in words.words(f"{column.name} {column.above}") if words.RAIN.fullmatch(w)]
+    if said and not column.units and all(map(words.SHORT_RAIN.fullmatch, said)):
+        return _looks_like_rain(column)
+    return described or bool(said)
 
 
 def _says_value(column: Column) -> bool:
@@ -133,12 +139,20 @@ def _looks_like_rain(column: Column) -> bool:
     return bool(numbers.min() <= 0.02 * numbers.max())
 
 
-def _is_depth(column: Column, options: Options) -> bool:
-    """Whether a lone column has units and values of rain. Whole numbers may well be codes."""
-    units = column.units or options.units
-    if not units or not _looks_like_rain(column):
+def _is_depth(column: Column, alone: bool, options: Options) -> bool:
+    """Whether a column that no word marks as rain has its units and its values.
+
+    A name such as "Brest" is a station's only if it stands `alone` beside the time. Its units must
+    then be in brackets or the user's, since a suffix may be anything, and whole numbers be codes.
+    """
+    if not _looks_like_rain(column):
         return False
-    return bool(column.units) or words.is_scaled(units) or bool((column.numbers % 1).any())
+    name = words.split_units(column.name)[0]
+    suffix = name != column.name and not re.search(r"[(\[{]", column.name)
+    if column.units and (_is_only_rain(name) or (alone and not suffix)):
+        return True
+    units = options.units
+    return alone and units is not None and (words.is_scaled(units) or (column.numbers % 1).any())
 
 
 def _is_only_rain(name: str) -> bool:

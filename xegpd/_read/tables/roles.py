@@ -60,16 +60,20 @@ class Roles:
 def find_roles(header: Header, options: Options, where: str) -> Roles:
     """Give the columns their roles, or say which option would."""
     columns, element = header.columns, ""
-    elements = next((c for c in columns if c.role == "element" or c.name == "column 3"), None)
-    if elements and len(options.var) == 1 and options.var[0] in _elements(elements):
-        element, options = options.var[0], replace(options, var=())
+    elements = next((c for c in columns if c.role == "element"), None)
+    if elements and words.key(options.station or "") == elements.key:
+        elements = None
+    if elements and len(options.var) == 1:
+        names = {words.key(name) for c in columns for name in (c.name, station_of(c))}
+        if words.key(options.var[0]) not in names:
+            element, options = options.var[0], replace(options, var=())
     options = replace(options, units=options.units or header.units)
     chosen = list(dict.fromkeys(_named(columns, options.var, "var", where)))
     for producer in PRODUCERS if len(columns) < _WIDEST_FORMAT else ():
         if roles := _as_published(producer, header, chosen, options, where):
-            return replace(roles, element=element or "PRCP")
-    roles = _by_evidence(columns, chosen, options, where)
-    if elements and elements.role and elements not in roles.site.values():
+            return replace(roles, element=element or producer.element)
+    roles = _by_evidence([c for c in columns if c is not elements], chosen, options, where)
+    if elements:
         element = element or _rain_element(elements, where)
         return replace(roles, other=roles.other | {"element": elements}, element=element)
     return roles
@@ -118,6 +122,8 @@ def _as_published(
         ]
         flags += [(rules, [c for c in some if c])] * all(some)
     time = {role: known[role] for role in ("stamp", *PARTS, "zone") if role in known}
+    if not time and not options.time:
+        time = find_time([c for c in columns if c not in rain and c not in known.values()], where)
     if options.time and not across:
         zone = {"zone": time["zone"]} if "zone" in time else {}
         time = _given_time(columns, options, where) | zone
@@ -141,7 +147,7 @@ def _by_evidence(columns: list[Column], rain: list[Column], options: Options, wh
         across = across if time and find_months(list(time.values()), given=True) else None
     time = time or find_time(free, where)
     taken = {*rain, *time.values()}
-    free = [c for c in columns if c not in taken and c.role != "element"]
+    free = [c for c in columns if c not in taken]
     # An id that counts up while the time goes on numbers rows, not stations.
     if len(set(zip(*(c.sample for c in time.values()), strict=True))) > 1:
         free = [c for c in free if c.name == options.station or not _counts_rows(c)]
@@ -168,23 +174,23 @@ def _by_evidence(columns: list[Column], rain: list[Column], options: Options, wh
     return Roles(time, rain, {} if wide else site, other, wide)
 
 
-def _elements(column: Column) -> list[str]:
-    return list(dict.fromkeys(filter(None, column.sample)))
-
-
 def _rain_element(column: Column, where: str) -> str:
-    """Of a table with a row for each quantity, the one that is rain."""
-    elements = _elements(column)
-    rain = [name for name in elements if not words.says(name, words.OTHER_QUANTITY)]
-    if len(elements) > 1:
-        rain = [
-            n for n in rain if words.says(n, words.RAIN) and not words.says(n, words.NOT_A_DEPTH)
-        ]
-    if len(rain) == 1 or not elements:
-        return "".join(rain)
-    raise NoTableError(
-        f"{where}: the column {column.name!r} names the quantity of each row. If one of "
-        f"{listing(rain or elements, 12)} is rain, pass it as var=."
+    """Of a table with a row for each quantity, the one that is rain. "" if all rows may be."""
+    elements = list(dict.fromkeys(filter(None, column.sample)))
+    rain = [name for name in elements if words.says(name, words.RAIN)]
+    rain = [name for name in rain if not words.says(name, words.NOT_A_DEPTH)]
+    if len(rain) == 1:
+        return rain[0]
+    if len(elements) > 1 or words.says("".join(elements), words.OTHER_QUANTITY):
+        raise which_element(column, rain or elements, where)
+    return ""
+
+
+def which_element(column: Column, elements: list[str], where: str) -> NoTableError:
+    return NoTableError(
+        f"{where}: the column {column.name!r} seems to name the quantity of each row, such as "
+        f"{listing(elements, 12)}. Pass the rain's name as var=. If these are stations, pass "
+        f"station={column.name!r}."
     )
 
 

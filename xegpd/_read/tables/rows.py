@@ -18,7 +18,7 @@ from xegpd._read.tables.marks import apply_marks, mark_of
 from xegpd._read.tables.overlaps import from_cet_before_2000
 from xegpd._read.tables.rain_column import station_of
 from xegpd._read.tables.repairs import Repairs, listing, quoted
-from xegpd._read.tables.roles import find_roles
+from xegpd._read.tables.roles import find_roles, which_element
 from xegpd._read.tables.series import Series
 from xegpd._read.tables.sheet import Batch, Sheet, ahead, distinct
 from xegpd._read.tables.sites import Sites
@@ -65,9 +65,15 @@ class Table:
             repairs.add(_GUESSED, 1, sheet.guessed_encoding[0])
 
     def _rows_of_rain(self, batch: Batch) -> Batch:
-        if "element" not in self._roles.other or not self._roles.element:
+        column = self._roles.other.get("element")
+        if column is None:
             return batch
-        codes, texts = distinct(batch.columns[self._roles.other["element"].index])
+        codes, texts = distinct(batch.columns[column.index])
+        if not self._roles.element:
+            elements = sorted({*texts, *column.sample} - {"", column.name})
+            if len(elements) > 1:
+                raise which_element(column, elements, self._sheet.where)
+            return batch
         rain = np.array([text.lower() == self._roles.element.lower() for text in texts], bool)
         return batch if rain.all() else batch.only(np.flatnonzero(rain[codes]))
 
@@ -209,7 +215,9 @@ class Table:
         for i, pending in enumerate(self._pending):
             if pending is not None:
                 self._parts["seconds"][i] = self._parts["seconds"][i] + days[pending] * DAY
-        names = [roles.element if "element" in roles.other else c.name for c in roles.rain] or [""]
+        names = [c.name for c in roles.rain] or [""]
+        if "element" in roles.other and roles.element:
+            names = [roles.element] * len(names)
         if roles.across:
             names = [f"{roles.rain[0].name} to {roles.rain[-1].name}"]
             if len({words.meaning(units) for units in self._units}) > 1:

@@ -48,7 +48,7 @@ class Sites:
                     f"{self._sheet.at(batch, row)} has no station in {quoted(column.name)}. "
                     "Give every row its station."
                 )
-            if self._digits is not None and station:
+            if self._digits is not None and station.removesuffix(".0").isdigit():
                 station = station.removesuffix(".0").zfill(self._digits)
             numbers[code] = self.ids.setdefault(station, len(self.ids))
             self._check_count(len(self.ids))

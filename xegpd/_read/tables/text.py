@@ -24,12 +24,16 @@ from xegpd._read.tables.sheet import (
 )
 
 _LINE_END = re.compile(rb"\r\n?|\n")
+# GHCN-Daily's lines: station, month and element, then a value and three flags for each day.
 _DLY = re.compile(rb"[A-Z]{2}[\w-]{9}\d{6}[A-Z][\w*]{3}(?:[ \d-]{4}\d...){30}")
+_DLY_RAIN = re.compile(rb"(?m)^.{17}PRCP.*\n?")
 _DLY_NAMES = "ID\tYEAR\tMONTH\tELEMENT" + "".join(
     f"\tVALUE{day}\tMFLAG{day}\tQFLAG{day}" for day in range(1, 32)
 )
 _DLY_CUTS = [(0, 11), (11, 15), (15, 17), (17, 21)]
 _DLY_CUTS += [(i + a, i + b) for i in range(21, 269, 8) for a, b in ((0, 5), (5, 6), (6, 7))]
+# NOAA's text orders underline each name for the width of its column.
+_RULER = re.compile(rb"STATION [^\n,;\t]*\n(-+(?: -+)+) *\r?\n")
 _RDB_HEADER = re.compile(rb"(?m)^(?:#.*\n)*agency_cd\t")
 _KEEP_WITH_NEXT = rb"(?![ \t(\[]|[AaPp][Mm]\b)"
 
@@ -69,24 +73,28 @@ def text_sheets(
     if not start.strip():
         yield NoTableError(f"{where} is empty.")
     elif _DLY.match(start):
-        stream = itertools.chain([_DLY_NAMES.encode() + b"\n"], map(_cut_dly, stream))
-        yield _sheet(stream, where, label, guessed)
+        rain = (_cut(b"".join(_DLY_RAIN.findall(block)), _DLY_CUTS) for block in stream)
+        yield _sheet(itertools.chain([_DLY_NAMES.encode() + b"\n"], rain), where, label, guessed)
+    elif ruler := _RULER.match(start):
+        starts = [dashes.start() for dashes in re.finditer(rb"-+", ruler[1])]
+        cuts = list(itertools.pairwise([*starts, len(ruler[1]) + 1000]))
+        yield _sheet((_cut(block, cuts) for block in stream), where, label, guessed)
     elif start.startswith((b"#", b"agency_cd")) and b"agency_cd\t" in start:
         # Each site has a header of its own, with other columns.
         text = b"".join(stream)
-        cuts = [found.start() for found in _RDB_HEADER.finditer(text)] or [0]
+        starts = [found.start() for found in _RDB_HEADER.finditer(text)] or [0]
         names = text[: text.find(b"agency_cd\t")].decode()
-        for k, (a, b) in enumerate(itertools.pairwise([*cuts, len(text)]), 1):
-            part = where if len(cuts) == 1 else f"{where}, table {k}"
+        for k, (a, b) in enumerate(itertools.pairwise([*starts, len(text)]), 1):
+            part = where if len(starts) == 1 else f"{where}, table {k}"
             yield replace(_sheet(iter([text[a:b]]), part, label, guessed), notes=names)
     else:
         yield _sheet(stream, where, label, guessed)
 
 
-def _cut_dly(block: bytes) -> bytes:
-    """The rain in GHCN-Daily's lines of fixed width, with tabs between the cells."""
-    lines = (line for line in block.splitlines() if line[17:21] == b"PRCP")
-    return b"".join(b"\t".join(line[a:b] for a, b in _DLY_CUTS) + b"\n" for line in lines)
+def _cut(block: bytes, cuts: list[tuple[int, int]]) -> bytes:
+    """Lines whose cells have fixed widths, with tabs between the cells."""
+    lines = block.decode().splitlines()
+    return "".join("\t".join(line[a:b] for a, b in cuts) + "\n" for line in lines).encode()
 
 
 def _sheet(

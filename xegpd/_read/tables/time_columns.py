@@ -33,6 +33,8 @@ def find_time(columns: list[Column], where: str) -> dict[str, Column]:
         and not (named and stamps and c.mostly(is_number))
     ]
     clocks = [c for c in columns if not c.units and c.mostly(_is_clock)]
+    # The time of a day's highest gust or temperature is not that of its rain.
+    clocks = [c for c in clocks if not words.says(c.name, words.PEAK, words.OTHER_QUANTITY)]
     clocks = [c for c in clocks if c in named or c.role == "hour"] or [
         c for c in clocks if c.mostly(lambda cell: ":" in cell) and not words.words(c.name)[1:]
     ]

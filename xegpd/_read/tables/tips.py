@@ -48,11 +48,12 @@ def _kind(series: Series, step: int | None) -> str | None:
         return None
     if running:
         return "running"
-    # Drizzle of one tip in each listed step needs no summing.
     gaps = np.diff(stamps)
-    if not (gaps % (step or MINUTE)).any() and (gaps > 0).all():
-        return None
-    return "each" if np.mean(values == 0) < 0.5 or not keeps(stamps, usual) else None
+    between_steps, repeated = (gaps % (step or MINUTE)).any(), (gaps == 0).any()
+    # Dry rows show a record in steps, whose drizzle may well be one tip in each.
+    if np.mean(values == 0) > 0.5:
+        return "each" if between_steps and not keeps(stamps, usual) else None
+    return "each" if between_steps or repeated else None
 
 
 def sum_tips(parts: list[Series], options: Options, repairs: Repairs) -> list[Series]:
@@ -84,12 +85,19 @@ def sum_tips(parts: list[Series], options: Options, repairs: Repairs) -> list[Se
     if kind == "running":
         log.keep(~np.isnan(log.values))
         lost = _difference(log, usual if regular else None, step, repairs)
-    ends, places = np.unique(-(-log.stamps // step) * step, return_inverse=True)
+    elif np.count_nonzero(np.isnan(log.values)) <= log.removed:
+        # Codes mark a fault, but a row that is merely empty is another sensor's.
+        lost = _end_of_step(log.stamps[np.isnan(log.values)], step)
+    ends, places = np.unique(_end_of_step(log.stamps, step), return_inverse=True)
     depths = np.bincount(places, np.nan_to_num(log.values))
     summed = replace(log, stamps=ends, values=depths, step=step, wet_only=True)
     summed.values[np.isin(ends, lost)] = np.nan
     summed.add(lost, np.nan)
     return [summed]
+
+
+def _end_of_step(stamps: np.ndarray, step: int) -> np.ndarray:
+    return -(-stamps // step) * step
 
 
 def _joined(parts: list[Series]) -> Series:
@@ -126,10 +134,10 @@ def _difference(log: Series, every: int | None, step: int, repairs: Repairs) -> 
     if len(rows):
         repairs.add(_RESETS, len(rows), shown(stamps[rows[0]]))
     log.values = np.where(unknown, 0, rises)
-    first, last = stamps[rows - 1] // step * step + step, -(-stamps[rows] // step) * step
+    first, last = stamps[rows - 1] // step * step + step, _end_of_step(stamps[rows], step)
     lost = log.steps_between(np.minimum(first, last), last, step)
     # What fell before the first reading of a count is not known.
-    return lost if every is None else np.append(lost, -(-stamps[0] // step) * step)
+    return lost if every is None else np.append(lost, _end_of_step(stamps[:1], step))
 
 
 def fill_dry_steps(parts: list[Series], options: Options, repairs: Repairs) -> None:

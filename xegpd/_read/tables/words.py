@@ -17,7 +17,10 @@ _SITE = "(?:station|stations|stn|sta|site|gauge|gage|raingauge|poste|estacion|es
 _ID = "(?:id|code|no|nr|num|number|numero|codigo|ref|abbr)"
 _NAME = "(?:name|nom|nombre|nome|naam)"
 ROLES = {
-    "id": _any(f"{_SITE}{_ID} {_ID}(?:de|du)?{_SITE} (?:logger|sensor|device|location|wmo){_ID}"),
+    "id": _any(
+        f"{_SITE}{_ID} {_ID}(?:de|du)?{_SITE} idema "
+        f"(?:logger|sensor|device|(?:monitoring)?location|wmo){_ID}"
+    ),
     "station": _any(f"{_SITE} location standort messstelle city town ville ort"),
     "code": _any("id code codigo"),
     "name": _any(f"{_SITE}?{_NAME} {_NAME}(?:de|du|dela)?{_SITE} nomusuel"),
@@ -31,12 +34,12 @@ ROLES = {
     "hour": _any("hour hr hh h hhmm heure stunde hora ora uur"),
     "minute": _any("minute min mn mi minuto minuut"),
     "second": _any("second sec ss seconde sekunde"),
-    "units": _any("units? unites? einheit unidad"),
+    "units": _any("units? unitofmeasure unites? einheit unidad"),
     "counter": _any(
         r"index rec(?:ord)?(?:no|nr|nbr|num|number|id)? rn row n no nr seq(?:uence)? counter line "
         r"unnamed\d* indexlevel\d+ eor"
     ),
-    "element": _any("element parameter variable datatype"),
+    "element": _any("element parameter parametercode variable datatype"),
 }
 
 # These match one word of a name.
@@ -49,11 +52,13 @@ RAIN = _any(
     r"pluies? pluvio\w* \w*niederschlag\w* regen regenmenge regenhoe?he lluvia chuva pioggia "
     r"neerslag\w* nedbor\w* nederbord\w* opady? srazky осадки 降水\w* 降雨\w* 雨量 강수\w*"
 )
+# Also pressure, potential temperature and total phosphorus.
+SHORT_RAIN = _any("pp pr tp")
 VALUE = _any("value values valeur wert messwert valor valore waarde")
 NOT_A_DEPTH = _any(
     r"flags? qc qa q qn quality qualite qualitat\w* status code type form ind indicator duration "
     r"duree \w*dauer prob probability attributes source comments? notes? remarks? tips count hours "
-    r"period days [mqs]flag cd"
+    r"period days [mqs]flag cd date counter niederschlags(?:form|art|ind\w*)"
 )
 RUNNING = _any(r"cum cumulative cumulated cumulee? accum acc accumulated running kumuliert")
 RATE = _any(r"rate rainrate intensity intensite \w*intensitat intensidad")
@@ -68,7 +73,7 @@ OTHER_QUANTITY = _any(
     r"vent gust speed direction pressure pression \w*druck baro batt battv battery volt voltage "
     r"solar radiation sunshine dew dewpoint snow snowfall neige evap\w* pet etp level stage flow "
     r"schnee(?:hoe?he|decke|fall|menge|tiefe|wasser\w*)? discharge debit abfluss runoff soil "
-    r"moisture"
+    r"moisture swe snwd eto"
 )
 
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")

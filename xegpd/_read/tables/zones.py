@@ -37,7 +37,7 @@ def offset(text: str) -> int | None:
 def zone_in_header(header: str) -> datetime.tzinfo | None:
     """The fixed zone of a column called, say, "Date Time, GMT+01:00"."""
     found = re.search(r"(?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?", header.lower())
-    found = found or re.search(r"(?<![a-z])(?:utc|gmt)(?![a-z])", header.lower())
+    found = found or re.search(r"(?<![a-z])(?:utc|gmt)(?![a-z]| *[-+])", header.lower())
     return _fixed(offset(found[0])) if found else None
 
 
