@@ -71,6 +71,12 @@ def test_a_change_of_step(read, blanks):
     assert read(text, step="10min").pr.count() == 60
 
 
+def test_a_step_that_leaves_most_of_the_record_missing(read):
+    with pytest.warns(DataWarning, match='further apart.*absent="dry"'):
+        read(table(), step="20min")
+    assert read(table(), step="20min", absent="dry").pr.count() == 88
+
+
 def test_files_with_different_steps(write):
     days = pd.date_range("2020-01-01", periods=30)
     with pytest.raises(InputError, match=r"step of 24 h, but .* has 1 h"):

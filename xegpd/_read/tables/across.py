@@ -10,7 +10,7 @@ from xegpd._errors import InputError
 from xegpd._read.tables import words
 from xegpd._read.tables.header import Column
 from xegpd._read.tables.repairs import listing
-from xegpd._read.tables.series import month_of, start_of
+from xegpd._read.tables.station_rows import month_of, start_of
 
 _MOST_COLUMNS = 5000
 _NUMBERED = re.compile(r"(\D*)(\d\d?)(?:\.0)?(\D*)")

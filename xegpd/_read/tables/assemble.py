@@ -11,7 +11,7 @@ from xegpd._read.tables.keywords import Options
 from xegpd._read.tables.overlaps import prefer_checked
 from xegpd._read.tables.removed import removed_attribute
 from xegpd._read.tables.repairs import Repairs, listing, quoted
-from xegpd._read.tables.series import Series, month_of, shown, start_of
+from xegpd._read.tables.station_rows import Series, month_of, shown, start_of
 from xegpd._read.tables.stations import by_station, coordinates, drop_empty, is_empty
 from xegpd._read.tables.tips import fill_dry_steps, is_running, sum_tips
 from xegpd._read.tables.values import codes_for_missing
@@ -23,6 +23,10 @@ _SNAPPED = "Stamps slightly off the time step were moved onto it: {count}, first
 _ONLY_WET = (
     "Station {first} lists hardly any dry step, and its absent rows were read as missing. If only "
     'wet steps are listed, pass absent="dry", and step= too.'
+)
+_SPARSE = (
+    "The rows of station {first} are mostly further apart than step=, and the steps between were "
+    'read as missing. If they were dry, pass absent="dry".'
 )
 _LONG_DRY = (
     'Absent rows, read as dry (absent="dry"), made spells of over 120 days: {count}, first '
@@ -164,6 +168,8 @@ def _treat_absent(
         dry, wet = np.count_nonzero(span == 0), np.count_nonzero(span > 0)
         if dry == 0 or (dry < wet and len(listed) < 0.5 * len(span)):
             repairs.add(_ONLY_WET, 1, repr(station))
+        elif options.step and options.absent is None and np.median(np.diff(listed)) > 1:
+            repairs.add(_SPARSE, 1, repr(station))
 
 
 def _drop_unreported_months(row: np.ndarray, listed: np.ndarray, axis: Axis) -> bool:

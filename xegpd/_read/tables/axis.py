@@ -7,7 +7,7 @@ import numpy as np
 from xegpd._durations import DAY, MINUTE, label
 from xegpd._errors import InputError
 from xegpd._read.stamps import too_coarse
-from xegpd._read.tables.series import Series, month_of, shown
+from xegpd._read.tables.station_rows import Series, month_of, shown
 
 MOST_STEPS = 100_000_000
 MOST_VALUES = 500_000_000
@@ -68,7 +68,7 @@ def find_step(series: list[Series], given: int | None) -> int:
 def _refuse_months(series: Series) -> None:
     """With step="1D", a month's total would pass for the rain of its first day."""
     stamps = series.stamps[:100]
-    if len(stamps) > 5 and np.diff(stamps).min() >= 27 * DAY:
+    if not series.wet_only and len(stamps) > 5 and np.diff(stamps).min() >= 27 * DAY:
         months = np.diff(month_of(stamps)).astype(int)
         if (np.abs(np.diff(stamps) - months * _YEAR / 12) < 4 * DAY).all():
             raise too_coarse(f"{series} has one row for each month or year")
@@ -113,7 +113,8 @@ def _refuse_change_of_step(series: Series, step: int) -> None:
             raise InputError(
                 f"{series}: the step is {label(step)}, but {label(int(gaps[start]))} from "
                 f"{shown(stamps[start])} to {shown(stamps[stop])}. Read the parts apart or, if "
-                f'every value is the rain of {label(step)}, pass step="{label(step)}".'
+                f'every value is the rain of {label(step)}, pass step="{label(step)}". If the '
+                'steps without a row were dry, pass absent="dry" too.'
             )
 
 

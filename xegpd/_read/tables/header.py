@@ -171,8 +171,10 @@ def _names_row(rows: list[list[str]], candidates: list[int], data: list[str]) ->
         detail = (units or _site_role(rows[i]) is not None) and i - 1 in candidates
         return fits, known, not detail
 
-    # TS and RN are a Campbell logger's units of its stamp and record number.
-    candidates = [i for i in candidates if rows[i][:2] != ["TS", "RN"]]
+    # Under the names, TS is a Campbell logger's unit of its stamps.
+    candidates = [
+        i for i in candidates if rows[i][0] != "TS" or "STAMP" not in "".join(rows[i - 1][:1])
+    ]
     best = max(reversed(candidates), key=rank, default=None)
     return best if best is not None and rank(best)[0] else None
 

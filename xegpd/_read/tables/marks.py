@@ -8,7 +8,7 @@ import numpy as np
 
 from xegpd._durations import DAY
 from xegpd._read.tables.repairs import Repairs
-from xegpd._read.tables.series import Series, shown
+from xegpd._read.tables.station_rows import Series, shown
 
 _TRACES = "Traces of rain were read as 0: {count}."
 _DOUBTFUL = (

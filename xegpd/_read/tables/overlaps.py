@@ -7,7 +7,7 @@ import numpy as np
 from xegpd._durations import HOUR
 from xegpd._read.tables.axis import usual_gap
 from xegpd._read.tables.repairs import Repairs
-from xegpd._read.tables.series import Series
+from xegpd._read.tables.station_rows import Series
 
 _YEAR_2000 = 946_684_800
 _OVERRULED = (
@@ -24,7 +24,7 @@ def from_cet_before_2000(series: Series) -> None:
     """Take a DWD table of minutes to UTC.
 
     The zone is that of the file: the archive of 2000 starts at 23:00 UTC, and that of 1999 may run
-    to 00:59 UTC+1 (wetterdienst, issues 2815 and 2827).
+    to 00:59 UTC+1, as the wetterdienst package found.
     """
     stamps = series.stamps
     old = stamps < _YEAR_2000
@@ -64,7 +64,7 @@ def prefer_checked(parts: list[Series], repairs: Repairs) -> list[Series]:
 
 
 def _drop_copies_of_2000(series: Series, parts: list[Series], repairs: Repairs) -> None:
-    """An archive that ends in 1999 may repeat the next one's first hour (wetterdienst, 2829)."""
+    """An archive that ends in 1999 may repeat the next one's first hour."""
     start, stop = np.searchsorted(series.stamps, [_YEAR_2000 - 2 * HOUR, _YEAR_2000 - HOUR])
     keep = np.ones(len(series.stamps), bool)
     for row in (start + np.flatnonzero(np.diff(series.stamps[start:stop]) == 0)).tolist():

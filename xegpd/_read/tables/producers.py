@@ -20,6 +20,7 @@ class Producer:
     ----------
     columns
         By role. A table is of this format if it has them all, but those whose role ends in "?".
+        One that is "needed" only tells the format.
         If none gives the time, that is found as in any table.
     element
         The rain's name, where each quantity has its own rows.
@@ -242,7 +243,7 @@ PRODUCERS = (
             "station?": "(?:bureau_of_meteorology_)?station_number",
             "steps?": "(?:period|accumulated_number_of_days)_over_which_.*_was_measured.*",
         },
-        ("rainfall_amount_millimetres", "precipitation_in_the_24_hours_before_9am_.*_mm"),
+        ("rainfall_amount_millimetres", "precipitation_in_the_24_hours_before_9am.*_mm"),
         step=DAY,
         id_digits=6,
     ),
@@ -258,7 +259,7 @@ PRODUCERS = (
     ),
     Producer(
         "Campbell Scientific TOA5",
-        {"stamp": "timestamp|tmstamp", "needed": "record|recnbr"},
+        {},
         units=None,
         cells={"-?[67]999": Mark.MISSING},
         title="TOA5",

@@ -13,8 +13,8 @@ from xegpd._read.tables.files import find_files, sheets
 from xegpd._read.tables.keywords import Options
 from xegpd._read.tables.repairs import Repairs
 from xegpd._read.tables.rows import Table
-from xegpd._read.tables.series import Series
 from xegpd._read.tables.sheet import NoRowsError, NoTableError
+from xegpd._read.tables.station_rows import Series
 
 _LEFT_OUT = "Files or sheets that hold no rain were left out: {count}. The first: {first}"
 

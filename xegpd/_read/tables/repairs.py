@@ -1,5 +1,7 @@
 """What was repaired or left out while reading, counted so that each kind is announced once."""
 
+from typing import SupportsInt
+
 from xegpd._errors import DataWarning, warn
 
 
@@ -9,7 +11,7 @@ class Repairs:
     def __init__(self) -> None:
         self._found: dict[str, tuple[int, str]] = {}
 
-    def add(self, message: str, count: int, first: str = "") -> None:
+    def add(self, message: str, count: SupportsInt, first: str = "") -> None:
         if count:
             before, first = self._found.get(message, (0, first))
             self._found[message] = (before + int(count), first)

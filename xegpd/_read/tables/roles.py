@@ -97,8 +97,7 @@ def _as_published(
     ):
         return None
     if not producer.rain:
-        free = [c for c in columns if c is not known["needed"]]
-        return replace(_by_evidence(free, chosen, options, where), producer=producer)
+        return replace(_by_evidence(columns, chosen, options, where), producer=producer)
     for pattern in producer.rain:
         # Each column of rain, and the part of its name that its flags repeat.
         rain = {c: m[m.lastindex or 0] for c in columns if (m := re.fullmatch(pattern, c.key))}
@@ -132,7 +131,7 @@ def _as_published(
         if "name" not in site and site.get("station", known["station"]).role == "name":
             site["name"] = site.get("station", known["station"])
         site["station"] = known["station"]
-    other = {role: known[role] for role in ("element", "start", "steps") if role in known}
+    other = {role: c for role, c in known.items() if role in ("element", "start", "steps")}
     return Roles(time, list(rain), site, other, False, across, "", flags, producer)
 
 

@@ -19,10 +19,10 @@ from xegpd._read.tables.overlaps import from_cet_before_2000
 from xegpd._read.tables.rain_column import station_of
 from xegpd._read.tables.repairs import Repairs, listing, quoted
 from xegpd._read.tables.roles import find_roles, which_element
-from xegpd._read.tables.series import Series
 from xegpd._read.tables.sheet import Batch, Sheet, ahead, distinct
 from xegpd._read.tables.sites import Sites
 from xegpd._read.tables.stamp_reader import BAD, StampReader, integers
+from xegpd._read.tables.station_rows import Series
 from xegpd._read.tables.values import NumberReader, codes_for_missing
 from xegpd._read.units import is_rain_unit
 

@@ -15,8 +15,8 @@ from xegpd._read.tables.header import Column
 from xegpd._read.tables.keywords import Options
 from xegpd._read.tables.order import DateOrder
 from xegpd._read.tables.repairs import quoted
-from xegpd._read.tables.series import start_of
 from xegpd._read.tables.sheet import Batch, distinct
+from xegpd._read.tables.station_rows import start_of
 from xegpd._read.tables.words import plain
 
 BAD = np.iinfo(np.int64).min // 2

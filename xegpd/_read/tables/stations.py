@@ -8,7 +8,7 @@ import numpy as np
 from xegpd._errors import InputError
 from xegpd._read.tables import dates, words
 from xegpd._read.tables.repairs import Repairs, listing
-from xegpd._read.tables.series import Series
+from xegpd._read.tables.station_rows import Series
 from xegpd._read.tables.values import loose_float
 
 _JOINED = (

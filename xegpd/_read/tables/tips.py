@@ -9,7 +9,7 @@ from xegpd._errors import InputError
 from xegpd._read.tables.axis import gaps_between, keeps, usual_gap
 from xegpd._read.tables.keywords import Options
 from xegpd._read.tables.repairs import Repairs, quoted
-from xegpd._read.tables.series import Series, shown
+from xegpd._read.tables.station_rows import Series, shown
 from xegpd._read.units import is_rate, millimetres_per_step
 
 _SUMMED = "The rows of {first} were taken for a tipping bucket's log, and summed over each step."
@@ -31,7 +31,7 @@ def is_running(values: np.ndarray) -> bool:
     """Whether values rise or stay, and seldom fall, as no series of depths does."""
     change = np.diff(values[~np.isnan(values)])
     rises, falls = np.count_nonzero(change > 0), np.count_nonzero(change < 0)
-    return rises >= _FEWEST_TIPS and 8 * falls < rises
+    return bool(rises >= _FEWEST_TIPS and 8 * falls < rises)
 
 
 def _kind(series: Series, step: int | None) -> str | None:
