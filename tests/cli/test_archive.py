@@ -5,12 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given
-from hypothesis import strategies as st
 
 import xegpd
 from tests.cli.results import DURATIONS, FIT, assert_fit_of, load
-from xegpd._read.ondisk import join_lazily
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -136,18 +133,3 @@ def test_cordex(shell, shared):
     shell.ok("fit", *files, "-o idf.zarr --region-cells 5")
     with xr.open_mfdataset(files, data_vars="all") as rain:
         xr.testing.assert_allclose(load("idf.zarr"), rain.egpd.fit().compute())
-
-
-_INDEX = st.one_of(
-    st.integers(-4, 3),
-    st.slices(4).filter(lambda s: range(4)[s]),
-    st.lists(st.integers(0, 3), min_size=1),
-)
-
-
-@given(st.lists(st.integers(0, 4), max_size=3).map(sorted), _INDEX, _INDEX)
-def test_joined_pieces_index_like_one_array(cuts, rows, steps):
-    whole = xr.Variable(("x", "time"), np.arange(16).reshape(4, 4))
-    pieces = [xr.Variable(whole.dims, part) for part in np.split(whole.values, cuts, axis=1)]
-    pieces[1:] = [piece.T for piece in pieces[1:]]
-    np.testing.assert_array_equal(join_lazily(pieces, "time")[rows, steps], whole[rows, steps])

@@ -56,7 +56,8 @@ def carried_coordinates(
         elif name != rain and set(variable.dims) <= {*cell_dims, time_dim}:
             place = describes_place(name, variable) and not _is_crs(variable)
             if time_dim not in variable.dims:
-                if place or name in ds.coords or name in listed:
+                counts = "sample_dimension" in variable.attrs
+                if (place or name in ds.coords or name in listed) and not counts:
                     variables[name] = variable
             elif place and (fixed := _without_time(variable, time_dim)) is not None:
                 variables[name] = fixed

@@ -102,14 +102,14 @@ def _open(opener: Callable, source: Source, storage_options: StorageOptions, **o
     if path.is_file() and not _start(path).startswith(_ZIP):
         engine = "netcdf4" if _start(path).startswith(_ARRAY_MARKS) else None
         return opener(path, engine=engine, **options)
-    from zarr.storage import LocalStore, StorePath, ZipStore  # slow to import
+    from zarr.storage import LocalStore, ZipStore  # slow to import
 
     if path.is_dir():
         return opener(LocalStore(path, read_only=True), engine="zarr", **options)
     with zipfile.ZipFile(path) as archive:
         folder = _zarr_folder(archive)
-    store = ZipStore(path, mode="r")
-    return opener(StorePath(store, folder) if folder else store, engine="zarr", **options)
+    options["group"] = f"{folder or ''}/{options.get('group') or ''}".strip("/") or None
+    return opener(ZipStore(path, mode="r"), engine="zarr", consolidated=False, **options)
 
 
 def _start(path: Path) -> bytes:

@@ -152,7 +152,7 @@ def _in_dask(values: xr.Variable, chunks: Any, identity: str) -> xr.Variable:
     name = f"rain-{tokenize(identity, sizes)}"
     meta = np.empty((0,) * values.ndim, values.dtype)
     data = da.from_array(_Source(values), sizes, name, fancy=False, meta=meta)
-    return xr.Variable(values.dims, data, values.attrs)
+    return xr.Variable(values.dims, data, values.attrs, values.encoding)
 
 
 def _open_all(
