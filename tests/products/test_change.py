@@ -4,10 +4,11 @@ import xarray as xr
 from scipy import stats
 
 import xegpd
+from xegpd._result.levels import refreshed
 
 
 def scaled(fit, factor):
-    return fit.assign(depth_factor=fit.depth_factor * factor)
+    return refreshed(fit.assign(depth_factor=fit.depth_factor * factor))
 
 
 def with_bounds(fit, lower, upper, confidence=0.95):
@@ -107,7 +108,11 @@ def test_interpolated_results(interpolated):
 
 def test_refusals(fit, grid):
     for past, future, message in (
-        (fit, fit.assign(definition=fit.definition - 1), "annual_max and the future storms"),
+        (
+            fit,
+            refreshed(fit.assign(definition=fit.definition - 1)),
+            "annual_max and the future storms",
+        ),
         (fit, fit.isel(station=[0, 1]), "same cells"),
         (fit, fit.assign_coords(station=list("abc")), "same cells"),
         (fit, fit.assign_coords(lat=fit.lat + 0.01), "'lat'"),

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import xegpd
 from xegpd._products.storm import _chicago, block_ranks
+from xegpd._result.levels import refreshed
 
 HOUR = np.timedelta64(1, "h")
 
@@ -47,7 +48,7 @@ def test_nested_storms_hold_the_levels(one, period, count, peak):
 
 
 def test_a_curve_with_a_flat_stretch_keeps_its_total(one):
-    flat = one.assign(depth_factor=one.depth_factor * [1, 0.1, 1, 1])
+    flat = refreshed(one.assign(depth_factor=one.depth_factor * [1, 0.1, 1, 1]))
     storm = flat.egpd.design_storm(10, "6h", "1h")
     first, third, sixth = flat.egpd.return_level(10, ["1h", "3h", "6h"]).values[:, 0]
     assert first == third < wettest(storm, 3)

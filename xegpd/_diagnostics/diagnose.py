@@ -13,11 +13,13 @@ from xegpd._diagnostics import matching
 from xegpd._diagnostics.counted import over_counts
 from xegpd._diagnostics.labels import labelled
 from xegpd._diagnostics.sample import FROM_THE_FIT, OUTCOME_WORDS, Outcome, plan_for, sample_of
-from xegpd._errors import DataWarning, InputError, warn
+from xegpd._errors import DataWarning, FitWarning, InputError, warn
 from xegpd._models.frequency import enforce_ordering, ordered, rate_of
 from xegpd._result.curves import Batch, fitted_durations, over_cells
 from xegpd._result.format import duration_axis, period_axis, require
+from xegpd._result.traces import unfolded
 from xegpd._settings import check_periods
+from xegpd._status import Status
 from xegpd._version import __version__
 
 _LABELS = {
@@ -33,10 +35,19 @@ _LABELS = {
 
 
 def as_recorded(fit: xr.Dataset) -> xr.Dataset:
-    """The fit without its correction for the recording step, which observed totals lack too."""
-    return fit.assign(
-        step_factor=xr.ones_like(require(fit, "step_factor").variables["step_factor"])
+    """The model without what observed totals lack too: a step's correction, and an allowance.
+
+    Levels that were edited have no model to compare, and are refused; a lazy fit's when computed.
+    """
+    fit = unfolded(require(fit, "step_factor"))
+    if "allowance" in fit:
+        warn("The fit is compared with the rain without its allowance.", FitWarning)
+    checked = over_cells(fit, lambda source: np.ones(()), {}).variable
+    fit = fit.assign(
+        step_factor=xr.ones_like(fit.variables["step_factor"]) * checked,
+        status=fit.variables["status"].where(checked == 1, Status.NO_DATA),
     )
+    return fit.drop_vars(["return_level", "allowance", "allowance_applied"], errors="ignore")
 
 
 def _claims(chosen: np.ndarray, periods: np.ndarray, batch: Batch) -> np.ndarray:
@@ -136,6 +147,7 @@ def diagnose(
     4
     """
     definition = matching.definition_of(fit)
+    fit = as_recorded(fit)
     record = matching.matched_rain(fit, rain, var, dim, units)
     if return_periods is None:
         return_periods = require(fit, "return_period")["return_period"].values
@@ -145,7 +157,7 @@ def diagnose(
 
     sizes = {"duration": seconds.size, "return_period": periods.size}
     claim = partial(_claims, np.searchsorted(fitted_durations(fit), seconds), periods)
-    claims = over_cells(as_recorded(fit), claim, {"_claim": 3} | sizes).variable
+    claims = over_cells(fit, claim, {"_claim": 3} | sizes).variable
     found = over_counts(
         plan,
         record,
@@ -161,7 +173,7 @@ def diagnose(
 
     status = fit["status"]
     mapping = status.attrs.get("grid_mapping") or status.encoding.get("grid_mapping")
-    coords = status.drop_vars([*sizes, "season"], errors="ignore").coords
+    coords = status.drop_vars([*sizes, *({"season"} - set(status.dims))], errors="ignore").coords
     # A stored grid mapping can come back as a data variable.
     coords = coords.assign({n: fit[n].variable for n in fit.data_vars if n == mapping})
     attrs = {

@@ -82,9 +82,10 @@ class Totals:
         ticks = np.arange(0, top + width, width)
         observed = -np.diff(self.sample.above(ticks[None, None])[0, 0]) / self.size
         # Under other definitions the factors turn windows into storms, and are not of their law.
-        factors = ["step_factor", "storm_factor"]
+        factors = ["storm_factor"]
         factors += [] if DEFINITIONS[int(self.fit["definition"])] == "windows" else ["depth_factor"]
-        law = self.fit.assign({name: xr.ones_like(self.fit[name].variable) for name in factors})
+        law = as_recorded(self.fit)
+        law = law.assign({name: xr.ones_like(law[name].variable) for name in factors})
         edges = (ticks + 0.5) * self.tick
         rates = self._curve(law, "rate", np.r_[0, edges[1:]])
         return edges, observed / np.diff(edges), -np.diff(rates) / rates[0] / np.diff(edges)

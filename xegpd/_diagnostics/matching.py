@@ -88,16 +88,16 @@ def matched_rain(
         if units is not None:
             raise
         # The fit was told the units. Any other fault is raised again by this second reading.
-        record = replace(read_rain(rain, units="mm", **options), scale=scale)
+        record = replace(read_rain(rain, units="mm", **options), scale=scale, source_scale=scale)
     if record.timeline.step != (step := to_seconds(attrs["time_step"])):
         raise InputError(
             f"The rain has a time step of {label(record.timeline.step)}, and the fit was made from "
             f"steps of {label(step)}. Pass rain with the fit's step, or fit this rain."
         )
-    if units is None and not math.isclose(record.scale, scale, rel_tol=1e-6):
+    if units is None and not math.isclose(record.source_scale, scale, rel_tol=1e-6):
         raise InputError(
-            f"By its units, a value of 1 in this rain is {record.scale:g} mm in a step, but in the "
-            f"fit's rain it was {scale:g} mm. Say which units hold, such as "
+            f"By its units, a value of 1 in this rain is {record.source_scale:g} mm in a step, "
+            f"but in the fit's rain it was {scale:g} mm. Say which units hold, such as "
             f"units={attrs.get('input_units', 'mm')!r}."
         )
     return _on_cells(record, fit["status"])

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xegpd._result.provenance import CODES, MASKS
+from xegpd._result.provenance import CODES, MARKS, MASKS
 
-_NOT_PLACES = {*CODES, *MASKS, "duration", "fitted_duration", "return_period", "season", "time"}
+_NOT_PLACES = {*CODES, *MASKS, *MARKS, "duration", "fitted_duration", "return_period", "time"}
 
 
 def text(value: Any) -> str:
@@ -24,6 +24,9 @@ def cell_frame(status: xr.DataArray) -> pd.DataFrame:
     columns = {}
     for name in dict.fromkeys([*status.dims, *status.coords]):
         coordinate = status[name]
+        # One season of a fit's parameters does not label its levels, but a season of cells does.
+        if name == "season" and name not in status.dims:
+            continue
         if name in _NOT_PLACES or {"grid_mapping_name", "crs_wkt"} & set(coordinate.attrs):
             continue
         values = coordinate.variable.to_base_variable().set_dims(dict(status.sizes)).values.ravel()

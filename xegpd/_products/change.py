@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xegpd._durations import to_timedelta
 from xegpd._errors import FitWarning, InputError, warn
 from xegpd._read.coordinates import describes_place
 from xegpd._result.format import without_encoding
-from xegpd._result.levels import levels, return_level
+from xegpd._result.levels import levels, shown_durations
 from xegpd._result.provenance import loaded, per_cell, provenance, warn_of_cautions
 from xegpd._version import __version__
 
@@ -85,7 +86,7 @@ def _check_settings(past: xr.Dataset, future: xr.Dataset) -> None:
 
 
 def _shared_durations(past: xr.Dataset, future: xr.Dataset) -> np.ndarray:
-    old, new = (return_level(fit, 2)["duration"].values for fit in (past, future))
+    old, new = (to_timedelta(shown_durations(fit)) for fit in (past, future))
     if not (shared := old[np.isin(old, new)]).size:
         raise InputError("The two fits share no duration. Pass durations= within both ranges.")
     return shared

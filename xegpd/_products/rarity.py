@@ -9,12 +9,12 @@ import xarray as xr
 
 from xegpd._counts.depths import depths_of, running, step_numbers
 from xegpd._counts.plan import Plan
-from xegpd._durations import all_to_seconds, from_timedelta, label, to_timedelta
+from xegpd._durations import all_to_seconds, label, to_timedelta
 from xegpd._errors import DataWarning, InputError, warn
 from xegpd._kernels.cleaning import UNITS_PER_MM
 from xegpd._read import read_rain
 from xegpd._result.format import duration_axis
-from xegpd._result.levels import return_level, return_period
+from xegpd._result.levels import return_period, shown_durations
 from xegpd._result.provenance import carried, code_variables, loaded, provenance, warn_of_cautions
 from xegpd._settings import settings_from
 
@@ -51,7 +51,7 @@ def _largest(plan: Plan, steps: np.ndarray, raw: np.ndarray) -> np.ndarray:
 
 def _durations(fit: xr.Dataset, durations: Any, step: int) -> np.ndarray:
     if durations is None:
-        own = from_timedelta(return_level(fit, 2)["duration"].values)
+        own = shown_durations(fit)
         if (own % step).all():
             raise InputError(
                 f"None of the fit's durations is a multiple of the storm's step, {label(step)}. "

@@ -12,6 +12,7 @@ from xegpd._errors import InputError
 from xegpd._read import Rain
 from xegpd._result import schema
 from xegpd._result.format import FORMAT, axis, without_encoding
+from xegpd._result.traces import sealed
 from xegpd._settings import Settings
 from xegpd._status import Status
 from xegpd._version import __version__
@@ -53,7 +54,7 @@ def describe(
         name: v.copy(data=v.data.rechunk(tuple(chunks[dim] for dim in v.dims)))
         for name, v in lazy.items()
     }
-    return without_encoding(fit.assign_coords(axes | alike))
+    return without_encoding(sealed(fit.assign_coords(axes | alike)))
 
 
 def _settings_attributes(plan: Plan, rain: Rain, pool: Any, units: str | None) -> dict[str, Any]:
@@ -71,7 +72,7 @@ def _settings_attributes(plan: Plan, rain: Rain, pool: Any, units: str | None) -
         "xegpd_version": __version__,
         "xegpd_format": FORMAT,
         "rain_variable": rain.name,
-        "mm_per_input_unit": float(rain.scale),
+        "mm_per_input_unit": float(rain.source_scale),
         "time_step": label(plan.timeline.step),
         **dict(zip(schema.SPAN, plan.timeline.span(), strict=True)),
         "input_calendar": plan.timeline.calendar,

@@ -7,45 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xegpd._durations import HOUR, all_to_seconds, from_timedelta, to_seconds
+from xegpd._durations import HOUR, all_to_seconds, to_seconds
 from xegpd._errors import InputError
-from xegpd._models.frequency import at_durations, enforce_ordering, ordered, period_of, rate_of
-from xegpd._result import tabulated
-from xegpd._result.curves import Batch, check_range, fitted_durations, over_cells
+from xegpd._result.curves import check_range, fitted_durations, has_model, has_table, over_cells
+from xegpd._result.edits import has_source
 from xegpd._result.format import duration_axis, period_axis, require, with_confidence
-from xegpd._result.schema import attributes_of
-from xegpd._settings import check_periods
-
-
-def _levels(
-    fitted: np.ndarray,
-    wanted: np.ndarray,
-    periods: np.ndarray,
-    ladder: np.ndarray,
-    batch: Batch,
-    *ratios: np.ndarray,
-) -> np.ndarray:
-    """(cell, estimate and bounds, duration, period)"""
-    rates = rate_of(periods, batch.definition)
-    if not np.isfinite(rates).all():
-        check_periods(periods, "annual_max")
-    out = [ordered(enforce_ordering(batch.curves.unlifted(rates)), periods)]
-    for ratio, clip in zip(ratios, (np.minimum, np.maximum), strict=False):
-        bound = _between(ratio, ladder, periods) * (out[0] + batch.resolution) - batch.resolution
-        out.append(clip(ordered(enforce_ordering(np.maximum(bound, 0)), periods), out[0]))
-    return at_durations(np.stack(out, axis=1), fitted, wanted)
-
-
-def _between(ratio: np.ndarray, ladder: np.ndarray, periods: np.ndarray) -> np.ndarray:
-    """Interpolate log-log along the last axis, past the gaps that joining fits leaves."""
-    out = np.full((*ratio.shape[:-1], periods.size), np.nan)
-    patterns, which = np.unique(np.isfinite(ratio).all(axis=1), axis=0, return_inverse=True)
-    for number, known in enumerate(patterns):
-        if known.any():
-            x, cells = np.log(ladder[known]), which.ravel() == number
-            weights = [np.interp(np.log(periods), x, unit) for unit in np.eye(x.size)]
-            out[cells] = np.exp(np.log(ratio[cells][..., known]) @ np.array(weights))
-    return out
+from xegpd._result.schema import LEVEL_DIMS, SIDES, attributes_of
+from xegpd._result.sources import Source
+from xegpd._result.spelling import accepts_periods
+from xegpd._result.tabulated import TABLE, check_table_periods
+from xegpd._result.traces import MASKED, labels_of, sealed, unfolded
+from xegpd._result.wording import DERIVED
+from xegpd._settings import LONGEST_PERIOD, check_periods
 
 
 def _label(fit: xr.Dataset, array: xr.DataArray, name: str) -> xr.DataArray:
@@ -57,68 +30,142 @@ def _label(fit: xr.Dataset, array: xr.DataArray, name: str) -> xr.DataArray:
     return array
 
 
+def _labels(fit: xr.Dataset, name: str) -> np.ndarray:
+    if (labels := labels_of(fit, name)) is None:
+        raise InputError(
+            f"This fit has lost the labels of its {name}. Reduce along the cells only, and select "
+            f"without drop=True; or pass {name}s=."
+        )
+    return labels
+
+
 def known_durations(fit: xr.Dataset) -> np.ndarray:
-    """The fitted durations in seconds, of a fit or of what was interpolated from one."""
-    return tabulated.durations_of(fit) if tabulated.is_tabulated(fit) else fitted_durations(fit)
+    """The durations between which a loaded fit has levels, in seconds, ascending."""
+    if has_source(require(fit)) or "return_level" not in fit:
+        return fitted_durations(fit)
+    return np.unique(_labels(require(fit), "duration"))
 
 
-def _modelled(
-    fit: xr.Dataset, wanted: np.ndarray, years: np.ndarray, sides: list[str]
-) -> xr.DataArray:
-    extras, ladder = [], np.empty(0)
-    if len(sides) > 1:
-        dims = ["fitted_duration", "interval_period"]
-        ladder = np.atleast_1d(fit["interval_period"].values)
-        if ladder.size < 10 or (np.diff(ladder) <= 0).any():
-            raise InputError("Some of the fit's interval_period are missing. Use the whole fit.")
-        unwanted = [*dims, "duration", "return_period", "season"]
-        ratios = (fit[f"{side}_ratio"] for side in ("lower", "upper"))
-        extras = [(ratio.drop_vars(unwanted, errors="ignore"), dims) for ratio in ratios]
-    sizes = {"_side": len(sides), "duration": wanted.size, "return_period": years.size}
-    return over_cells(
-        fit, partial(_levels, fitted_durations(fit), wanted, years, ladder), sizes, *extras
+def shown_durations(fit: xr.Dataset) -> np.ndarray:
+    """The durations of ``return_level`` in seconds, in their order."""
+    shown = labels_of(require(fit), "duration")
+    return known_durations(fit) if shown is None else shown
+
+
+def period_range(fit: xr.Dataset) -> tuple[float, float]:
+    """The return periods between which a loaded fit has levels."""
+    if has_source(fit) and not has_table(fit):
+        return 0.0, LONGEST_PERIOD
+    held = _labels(fit, "table_period" if has_source(fit) else "return_period")
+    return held.min(), held.max()
+
+
+def _levels(
+    wanted: np.ndarray, periods: np.ndarray, sides: int, edited: bool, source: Source
+) -> np.ndarray:
+    """(cell, the sides and then whether the cell was edited, duration, period)"""
+    found = source.levels(wanted, periods)
+    out = np.full((len(found), sides + 1, *found.shape[2:]), np.nan)
+    out[:, : found.shape[1]], out[:, sides] = found, edited
+    return out
+
+
+def _hidden(fit: xr.Dataset, wanted: np.ndarray, periods: np.ndarray, whole: bool) -> Any:
+    """Which of the levels asked for are entries of ``return_level`` that were masked."""
+    shown = [labels_of(fit, dim) for dim in LEVEL_DIMS]
+    if "return_level" not in fit or shown[0] is None or shown[1] is None:
+        return False
+    level = fit["return_level"].variable
+    gaps = level.isnull()
+    # Joining fits of different periods leaves gaps too, in both, which the model can fill.
+    if not (whole or level.encoding.get(MASKED)) and "intensity" in fit:
+        gaps = gaps & fit["intensity"].variable.notnull()
+    if gaps.chunks is None and not gaps.any():
+        return False
+    for dim, held, asked in zip(LEVEL_DIMS, shown, (wanted, periods), strict=True):
+        same = asked[:, None] == held
+        gaps = gaps.isel({dim: same.argmax(axis=1)}, missing_dims="ignore")
+        gaps = gaps & xr.Variable(dim, same.any(axis=1))
+    return gaps
+
+
+def _check_durations(fit: xr.Dataset, wanted: Iterable[int]) -> None:
+    shown = labels_of(fit, "duration")
+    check_range(
+        np.union1d(known_durations(fit), [] if shown is None else shown).astype(int), [*wanted]
     )
 
 
 def _computed(fit: xr.Dataset, periods: Any, durations: Any, bounds: bool) -> xr.Dataset:
-    fitted = known_durations(fit)
-    if periods is None:
-        periods = fit["return_period"].values
-    if durations is None:
-        shown = "duration" in fit.coords and fit["duration"].dtype.kind == "m"
-        wanted = np.atleast_1d(from_timedelta(fit["duration"].values)) if shown else fitted
-    else:
-        wanted = np.array(all_to_seconds(durations))
-    check_range(fitted, wanted.tolist())
+    fit = unfolded(require(fit, "status", "definition"))
+    whole = periods is None and durations is None
+    wanted = shown_durations(fit) if durations is None else np.array(all_to_seconds(durations))
+    _check_durations(fit, wanted)
     annual = fit.attrs.get("definition") == "annual_max" and fit["definition"].chunks is not None
+    periods = _labels(fit, "return_period") if periods is None else periods
     years = check_periods(periods, "annual_max" if annual else "windows")
+    if has_table(fit):
+        check_table_periods(_labels(fit, "table_period"), years, edited=False)
 
-    from_table = tabulated.is_tabulated(fit)
-    bounded = bounds and (f"{tabulated.TABLE}_lower" if from_table else "lower_ratio") in fit
-    sides = ["", "_lower", "_upper"] if bounded else [""]
-    found = (tabulated.levels_of if from_table else _modelled)(fit, wanted, years, sides)
+    bounds &= f"{TABLE}_lower" in fit if has_table(fit) else has_model(fit) and "lower_ratio" in fit
+    sides = SIDES if bounds else SIDES[:1]
+    ask = partial(_levels, wanted, years, len(sides))
+    found = over_cells(
+        fit,
+        partial(ask, False),
+        {"_side": len(sides) + 1, "duration": wanted.size, "return_period": years.size},
+        ask_edited=partial(ask, True),
+        bounds=bounds,
+        entries_only=all(
+            np.isin(asked, labels_of(fit, dim)).all()  # type: ignore[arg-type]
+            for dim, asked in zip(LEVEL_DIMS, (wanted, years), strict=True)
+        ),
+    )
+    attrs = dict(fit.attrs)
+    edited = found.variable[-1] if found.chunks is None else xr.Variable((), 0)
+    if (edited == 1).any():
+        attrs["derived"] = DERIVED
+        if not (edited == 0).any():
+            sides = SIDES[:1]
+            attrs = {key: attrs[key] for key in attrs if key not in ("confidence", "interval")}
+    if (hidden := _hidden(fit, wanted, years, whole)) is not False:
+        found = found.copy(data=found.variable.where(~hidden).transpose(*found.dims).data)
     found = found.assign_coords(
         duration=duration_axis("duration", wanted),
         return_period=period_axis("return_period", years),
     )
     hours = xr.Variable("duration", wanted / HOUR)
+    notes = ["allowance applied" * ("allowance_applied" in fit), attrs.get("derived")]
     out = {}
     for k, side in enumerate(sides):
         depth = found.isel(_side=k)
         for name, array in (("return_level", depth), ("intensity", depth / hours)):
             out[name + side] = _label(fit, array, name + side)
-    return xr.Dataset(out, attrs=fit.attrs)
+            if any(notes):
+                out[name + side].attrs["comment"] = "; ".join(filter(None, notes))
+    return xr.Dataset(out, attrs=attrs)
 
 
+def refreshed(fit: xr.Dataset) -> xr.Dataset:
+    """A fit whose model was changed on purpose, with the levels and bounds that it now gives."""
+    fit = sealed(unfolded(fit))
+    stale = [name for name in fit.data_vars if str(name).startswith(("return_level", "intensity"))]
+    found = _computed(fit.drop_vars(stale), None, None, bounds=True)
+    found = found.squeeze([dim for dim in LEVEL_DIMS if dim in fit.coords and dim not in fit.dims])
+    fit = fit.drop_vars([name for name in stale if name not in found])
+    return fit.assign({name: found[name].variable for name in found})
+
+
+@accepts_periods
 def return_level(
-    fit: xr.Dataset, periods: float | Iterable[float] | None = None, durations: Any = None
+    fit: xr.Dataset, return_periods: float | Iterable[float] | None = None, durations: Any = None
 ) -> xr.DataArray:
     """The depth in mm for any return periods, at any durations within the fitted range.
 
     Parameters
     ----------
-    periods
-        In years, under the fit's own definition. By default the fit's.
+    return_periods
+        In years, under the fit's definition. By default the fit's. Also spelled ``periods``.
     durations
         Strings or timedeltas. By default the fit's.
 
@@ -127,6 +174,11 @@ def return_level(
     xarray.DataArray
         With dimensions ``duration`` and ``return_period``, in the order asked for.
 
+    Notes
+    -----
+    Where ``return_level`` was changed after the fit, as by ``mean`` or ``* 1.4``, levels are read
+    between its entries, and refused outside them.
+
     Examples
     --------
     >>> import xegpd
@@ -134,11 +186,12 @@ def return_level(
     >>> fit.egpd.return_level([3, 30], durations=["2h"]).shape
     (1, 2)
     """
-    return _computed(fit, periods, durations, bounds=False)["return_level"]
+    return _computed(fit, return_periods, durations, bounds=False)["return_level"]
 
 
+@accepts_periods
 def levels(
-    fit: xr.Dataset, periods: float | Iterable[float] | None = None, durations: Any = None
+    fit: xr.Dataset, return_periods: float | Iterable[float] | None = None, durations: Any = None
 ) -> xr.Dataset:
     """Like `return_level`, with ``intensity`` and, if the fit has intervals, their bounds.
 
@@ -149,12 +202,11 @@ def levels(
     >>> sorted(fit.egpd.levels(30, "2h"))[3:]
     ['return_level', 'return_level_lower', 'return_level_upper']
     """
-    return _computed(with_confidence(require(fit)), periods, durations, bounds=True)
+    return _computed(with_confidence(require(fit)), return_periods, durations, bounds=True)
 
 
-def _periods(fitted: np.ndarray, wanted: int, batch: Batch, depth: np.ndarray) -> np.ndarray:
-    rate = batch.curves.lifted_rate(np.where(depth < 0, np.nan, depth), fitted, wanted)
-    return period_of(rate, batch.definition[:, 0])
+def _periods(wanted: int, source: Source, depth: np.ndarray) -> np.ndarray:
+    return source.return_periods(wanted, np.where(depth < 0, np.nan, depth))
 
 
 def return_period(fit: xr.Dataset, depth: Any, duration: Any) -> xr.DataArray:
@@ -175,8 +227,8 @@ def return_period(fit: xr.Dataset, depth: Any, duration: Any) -> xr.DataArray:
     >>> round(fit.egpd.return_period(depth, "2h").item(), 6)
     30.0
     """
-    fitted, wanted = known_durations(fit), to_seconds(duration)
-    check_range(fitted, [wanted])
+    fit, wanted = unfolded(require(fit, "status", "definition")), to_seconds(duration)
+    _check_durations(fit, [wanted])
     if not isinstance(depth, xr.DataArray):
         values = np.asarray(depth)
         if values.dtype.kind not in "iuf" or values.ndim > 1:
@@ -198,12 +250,9 @@ def return_period(fit: xr.Dataset, depth: Any, duration: Any) -> xr.DataArray:
         if own
         else depth.variable.set_dims(("_point", *depth.dims))
     )
-    extra = xr.DataArray(points.astype(float)).rename(_point="_given"), ["_given"]
-    if tabulated.is_tabulated(fit):
-        found = tabulated.periods_of(fit, wanted, extra[0])
-    else:
-        sizes = {"_point": points.sizes["_point"]}
-        found = over_cells(fit, partial(_periods, fitted, wanted), sizes, extra)
+    extra = xr.DataArray(points.astype(float)), ["_point"]
+    ask = partial(_periods, wanted)
+    found = over_cells(fit, ask, {"_point": points.sizes["_point"]}, extra, ask_edited=ask)
     variable = (
         found.variable.unstack(_point={dim: depth.sizes[dim] for dim in own})
         if own

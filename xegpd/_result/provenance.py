@@ -6,34 +6,38 @@ import numpy as np
 import xarray as xr
 
 from xegpd._errors import FitWarning, warn
+from xegpd._result.edits import reconciled
 from xegpd._result.format import require, with_confidence
 from xegpd._result.schema import SCHEMA
-from xegpd._result.summary import extrapolation_warning, tail_warning
-from xegpd._result.tabulated import Beyond
+from xegpd._result.summary import derived_warning, extrapolation_warning, tail_warning
+from xegpd._result.wording import allowance_words, caption, derived_words
 
 CODES = ("preset", "definition", "status", "flags")
 MASKS = ("flags", "extrapolated", "covered_months")
+MARKS = ("derived", "allowance_applied")
 _ALL_YEAR = 2**12 - 1
-_MEANINGS: dict[str, dict[int, str]] = {
-    **{name: dict(row.codes) for name, row in SCHEMA.items() if row.codes},
-    "extrapolated": {bit.value: str(bit.name).lower() for bit in Beyond},
-}
+_MEANINGS = {name: row.codes for name, row in SCHEMA.items() if row.codes}
 
 
-def loaded(fit: xr.Dataset) -> xr.Dataset:
-    """The fit in memory, so that a lazy one runs once however many things are asked of it."""
-    return with_confidence(require(fit, *CODES).drop_dims("replicate", errors="ignore").compute())
+def loaded(fit: xr.Dataset, *, replicates: bool = False) -> xr.Dataset:
+    """Where every product starts: the fit in memory, and true to its ``return_level``.
+
+    A lazy fit so runs once, however many things are asked of it.
+    """
+    fit = require(fit, *CODES)
+    fit = fit if replicates else fit.drop_dims("replicate", errors="ignore")
+    return with_confidence(reconciled(fit.compute()))
 
 
 def carried(fit: xr.Dataset | xr.DataArray) -> list[str]:
     """The flag variables that a product takes along, as far as the fit has them."""
     present = fit.variables if isinstance(fit, xr.Dataset) else fit.coords
-    return [name for name in dict.fromkeys(CODES + MASKS) if name in present]
+    return [name for name in dict.fromkeys(CODES + MASKS + MARKS) if name in present]
 
 
 def cautions(fit: xr.Dataset) -> list[str]:
     """What nobody should build on these levels without having read."""
-    return [*filter(None, (tail_warning(fit), extrapolation_warning(fit)))]
+    return [*filter(None, (derived_warning(fit), tail_warning(fit), extrapolation_warning(fit)))]
 
 
 def warn_of_cautions(fit: xr.Dataset) -> None:
@@ -64,7 +68,7 @@ def in_words(name: str, codes: Any) -> np.ndarray:
 
 
 def _overall(name: str, codes: np.ndarray) -> str:
-    if name in MASKS:
+    if name in MASKS and np.isfinite(codes).any():
         return _word(name, np.bitwise_or.reduce(np.nan_to_num(codes).astype(int).ravel()))
     return " and ".join(dict.fromkeys(filter(None, in_words(name, np.unique(codes)))))
 
@@ -72,6 +76,8 @@ def _overall(name: str, codes: np.ndarray) -> str:
 def provenance(fit: xr.Dataset) -> dict[str, str]:
     """Attributes that name every preset, definition, status and flag among the cells."""
     attrs = {name: _overall(name, fit[name].values) for name in carried(fit)}
+    words = {"derived": derived_words(fit), "allowance": allowance_words(fit)}
+    attrs |= {key: text for key, text in words.items() if text} | {"description": caption(fit)}
     return attrs | {key: fit.attrs[key] for key in ("xegpd_version",) if key in fit.attrs}
 
 

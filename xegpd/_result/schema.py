@@ -1,5 +1,6 @@
 """The variables of a result, in one table. A new one is a row here, and the line computing it."""
 
+import enum
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,6 +20,14 @@ MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "o
 COUNTED = {"n_durations": "fitted_duration", "n_seasons": "season", "n_powers": "power"}
 """Each cell records the size of these dimensions, to notice a fit that was cut along them."""
 _LADDER = (0.01, 0.03, 0.1, 0.25, 0.5, 1, 2, 5, 10, 20, 50, 100, 300, 1e3, 1e4, 1e5)
+
+
+class Beyond(enum.IntFlag):
+    """The bits of `extrapolated`. The numbers are stored: keep them."""
+
+    OUTSIDE_NETWORK = 1
+    FAR_FROM_GAUGES = 2
+    OUTSIDE_COVARIATES = 4
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,9 @@ _SEASON, _FITTED = ("season",), ("fitted_duration",)
 _BY_DURATION, _POWERS = ("season", "duration"), ("season", "power")
 LEVEL_DIMS = ("duration", "return_period")
 RATIO_DIMS = ("fitted_duration", "interval_period")
+TABLE_DIMS = ("fitted_duration", "table_period")
+ALLOWANCE_DIMS = ("allowance_duration", "allowance_period")
+_NO_YES = {0: "no", 1: "yes"}
 _ESTIMATE: dict[str, Any] = {"bounded": True, "replicated": True}
 
 _ROWS = {
@@ -138,7 +150,31 @@ _ROWS = {
     "n_durations": Row("number of fitted durations", dtype="int16", model=True),
     "n_seasons": Row("number of fitted seasons", dtype="int16", model=True),
     "n_powers": Row("number of coefficients of each polynomial", dtype="int16", model=True),
+    # Added after the fit
+    "checksum": Row("number that shows whether cells were averaged", when=_never),
+    "derived": _coded(
+        "whether the levels were changed after the fit", "int8", _NO_YES, when=_never
+    ),
+    "allowance": Row("factor of the allowance on the levels", "1", ALLOWANCE_DIMS, when=_never),
+    "allowance_applied": _coded(
+        "whether the levels hold an allowance", "int8", _NO_YES, when=_never
+    ),
+    # Of an interpolated result
+    "level_table": Row(
+        "return level, tabulated", "mm", TABLE_DIMS, "float32", _never, bounded=True
+    ),
+    "table_size": Row("number of entries in a site's table of levels", dtype="int32", when=_never),
+    "extrapolated": _coded(
+        "ways in which a site lies beyond the gauges", "int8", Beyond, masks=True, when=_never
+    ),
+    "gauge_distance": Row("distance to the nearest gauge", "km", when=_never),
+    "n_gauges": Row("number of gauges interpolated", dtype="int32", when=_never),
+    "variogram_range": Row("length scale of the exponential variogram", "km", _FITTED, when=_never),
+    "variogram_nugget": Row("nugget as a share of the variogram's sill", "1", _FITTED, when=_never),
     # Axes
+    "allowance_duration": _axis("duration at which the allowance is given"),
+    "allowance_period": _axis("return period at which the allowance is given", "year"),
+    "table_period": _axis("return period", "year"),
     "duration": _axis("duration"),
     "fitted_duration": _axis("duration at which the model was fitted"),
     "return_period": _axis("return period", "year"),

@@ -3,12 +3,19 @@
 import numpy as np
 import xarray as xr
 
-from xegpd._errors import DataWarning, FitWarning, warn
+from xegpd._errors import DataWarning, FitWarning, XegpdWarning, warn
+from xegpd._result.edits import BOUNDS, reconciled
 from xegpd._result.format import require
 from xegpd._result.schema import MONTH_NAMES, SPAN
 from xegpd._result.tabulated import BEYOND_WORDS, NO_SITE, Beyond, is_tabulated
-from xegpd._settings import DEFINITIONS, PRESET_NAMES
+from xegpd._result.wording import allowance_words, covariate_words, names_of
 from xegpd._status import FLAG_WORDS, STATUS_WORDS, SUSPECT, Flag, Status
+
+_WARNED: dict[Flag, type[XegpdWarning]] = {
+    Flag.SUSPECT_VALUES: DataWarning,
+    Flag.DISCORDANT: DataWarning,
+    Flag.HETEROGENEOUS: FitWarning,
+}
 
 
 class Summary(str):
@@ -20,12 +27,6 @@ class Summary(str):
 
 def _cells(count: int | np.integer, total: int) -> str:
     return f"{count:,} of {total:,} cell{'s' * (total != 1)}"
-
-
-def names_of(fit: xr.Dataset, variable: str) -> list[str]:
-    """The presets or the definitions that occur in a fit."""
-    names = {"preset": PRESET_NAMES, "definition": DEFINITIONS}[variable]
-    return [name for code, name in enumerate(names) if (fit[variable].values == code).any()]
 
 
 def flag_counts(fit: xr.Dataset) -> dict[Flag, int]:
@@ -67,8 +68,28 @@ def extrapolation_warning(fit: xr.Dataset) -> str | None:
     )
 
 
+def derived_warning(fit: xr.Dataset) -> str | None:
+    """What to tell someone about to use levels that no longer follow from the model."""
+    if "derived" not in fit or not (count := int((fit["derived"] > 0).sum())):
+        return None
+    return (
+        f"In {_cells(count, fit['derived'].size)} return_level was changed after the fit, as by "
+        "arithmetic or averaging. These derived levels are used as they stand, as a table without "
+        "bounds. For an allowance that keeps the model, call fit.egpd.scale()."
+    )
+
+
+def _flag_warnings(fit: xr.Dataset) -> list[tuple[str, type[XegpdWarning]]]:
+    counts, size = flag_counts(fit), fit["flags"].size
+    return [
+        (f"In {_cells(counts[flag], size)}, {flag.name.lower()}: {FLAG_WORDS[flag]}.", category)  # type: ignore[union-attr]
+        for flag, category in _WARNED.items()
+        if flag in counts
+    ]
+
+
 def _removed(fit: xr.Dataset) -> str | None:
-    removed = fit["n_removed"].where(fit["status"] == Status.OK, 0).fillna(0).values
+    removed = fit["n_removed"].where(fit["status"] == Status.OK, 0).fillna(0).values.round()
     if not removed.any():
         return None
     return (
@@ -86,9 +107,11 @@ def _rain(fit: xr.Dataset) -> str | None:
         fit[name].broadcast_like(fit["status"]).values[good]
         for name in ("annual_total", "covered_months")
     )
+    if np.isnan(totals).any():
+        return None
     depths = " to ".join(dict.fromkeys(f"{mm:,.0f}" for mm in (totals.min(), totals.max())))
     span = " to ".join(fit.attrs[key] for key in SPAN if key in fit.attrs)
-    bits = np.bitwise_or.reduce(covered.astype(int))
+    bits = np.bitwise_or.reduce(np.nan_to_num(covered, nan=-1).astype(int))
     months = [name for k, name in enumerate(MONTH_NAMES) if bits >> k & 1]
     part = f" in {', '.join(months)}; the levels are for these months only" * (len(months) < 12)
     return f"Rain{f' of {span}' if span else ''}: {depths} mm a year{part}."
@@ -109,15 +132,19 @@ def summary(fit: xr.Dataset) -> Summary:
     interpolated = is_tabulated(fit)
     names = ["status", "flags", "preset", "definition", "resolution"]
     names.append("extrapolated" if interpolated else "n_removed")
-    rain = ["annual_total", "covered_months"] if "annual_total" in require(fit, *names) else []
-    fit = require(fit, *rain)[names + rain].compute()
+    fit = require(fit, *names)
+    # Bounds and replicates are most of a large fit, and say nothing here.
+    unused = [name for name in fit.data_vars if str(name).endswith(BOUNDS)]
+    fit = reconciled(fit.drop_vars(unused).compute())
     status = fit["status"].values
     kind = ", ".join(
-        f"{key} {' and '.join(names_of(fit, key))}" for key in ("preset", "definition")
+        f"{key} {' and '.join(names_of(fit, key)) or 'unknown'}" for key in ("preset", "definition")
     )
     done = _cells(np.count_nonzero(status == Status.OK), status.size)
     lines = [f"{'Interpolated' if interpolated else 'Fitted'} {done} ({kind})."]
     lines += filter(None, [_rain(fit)])
+    lines += [f"Levels {words}." for words in [covariate_words(fit)] if words]
+    lines += [f"{words[0].upper()}{words[1:]}." for words in [allowance_words(fit)] if words]
     refusals = {s: n for s in Status if s and (n := np.count_nonzero(status == s))}
     sections: list[tuple[str, dict, dict]] = [
         ("No fit:", refusals, STATUS_WORDS),
@@ -132,7 +159,9 @@ def summary(fit: xr.Dataset) -> Summary:
         lines += [title] if counts else []
         lines += [f"  {n:,} {key.name.lower()}: {words[key]}" for key, n in counts.items()]
     removed = None if interpolated else _removed(fit)
-    lines += filter(None, (removed, resolution_warning(fit), tail_warning(fit)))
+    lines += filter(
+        None, (removed, resolution_warning(fit), tail_warning(fit), derived_warning(fit))
+    )
     return Summary("\n".join(lines))
 
 
@@ -145,5 +174,7 @@ def warn_about(fit: xr.Dataset) -> None:
             warn(f"No fit in {_cells(count, status.size)}: {STATUS_WORDS[reason]}.", DataWarning)
     if fit["n_removed"].values.any() and (message := _removed(fit)):
         warn(message, DataWarning)
+    for text, category in _flag_warnings(fit):
+        warn(text, category)
     if message := tail_warning(fit):
         warn(message, FitWarning)

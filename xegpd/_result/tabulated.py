@@ -1,35 +1,25 @@
-"""Levels and return periods of an interpolated result, which has a table in place of a model."""
+"""Levels read from a table: that of an interpolated result, or the edited levels of a fit."""
 
-import enum
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from xegpd._durations import from_timedelta
+from xegpd._durations import label
 from xegpd._errors import FitWarning, InputError, warn
-from xegpd._models.frequency import at_durations, period_of, rate_of
-from xegpd._result.curves import apply_whole
-from xegpd._result.format import require
+from xegpd._models.frequency import period_of, rate_of
+from xegpd._result.schema import SIDES, TABLE_DIMS, Beyond
+
+__all__ = ["SIDES", "Beyond"]
 
 TABLE = "level_table"
-DIMS = ("fitted_duration", "table_period")
-SIDES = ("", "_lower", "_upper")
+DIMS = TABLE_DIMS
 # Added before logarithms are taken, since frequent levels can be 0 mm.
 OFFSET = 0.1
 NO_SITE = "no position or covariate at the site, or too few gauges"
+EDITED = "These levels were changed after the fit, so they are a table without a model"
 
 _RARE = (2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000)
-_WHOLE = "Use the whole result, and select from the answer."
-
-
-class Beyond(enum.IntFlag):
-    """The bits of `extrapolated`. The numbers are stored: keep them."""
-
-    OUTSIDE_NETWORK = 1
-    FAR_FROM_GAUGES = 2
-    OUTSIDE_COVARIATES = 4
-
 
 BEYOND_WORDS = {
     Beyond.OUTSIDE_NETWORK: "outside the polygon that the gauges span",
@@ -39,6 +29,7 @@ BEYOND_WORDS = {
 
 
 def is_tabulated(fit: object) -> bool:
+    """Whether this was interpolated from gauges."""
     return isinstance(fit, xr.Dataset) and "extrapolated" in fit and "wet_rate" not in fit
 
 
@@ -51,108 +42,99 @@ def ladder_of(definition: str) -> np.ndarray:
     return np.array([*frequent, *_RARE], float)
 
 
-def durations_of(result: xr.Dataset) -> np.ndarray:
-    """In seconds."""
-    axis = require(result, TABLE, *DIMS, "table_size", "status", "definition")[DIMS[0]]
-    if axis.dtype.kind != "m":
-        axis = xr.decode_cf(axis.to_dataset(name="_"), decode_timedelta=True)[DIMS[0]]
-    seconds = np.atleast_1d(from_timedelta(axis.values))
-    if any((np.diff(np.atleast_1d(a)) <= 0).any() for a in (seconds, result[DIMS[1]].values)):
-        raise InputError(f"The table of levels is out of order. {_WHOLE}")
-    return seconds
-
-
-def _over_sites(
-    result: xr.Dataset, function: partial, name: str, sizes: dict[str, int], *extras: xr.DataArray
-) -> xr.DataArray:
-    """Apply ``function(table, definition, *extras)`` to whole tables. Lazy if the result is."""
-    arrays = [(result[name], DIMS), (result["table_size"], ()), (result["definition"], ())]
-    given = [(extra, ("_given",)) for extra in extras]
-    return apply_whole(partial(_checked, function), [*arrays, *given], sizes)
-
-
-def _checked(
-    function: partial, table: np.ndarray, size: np.ndarray, *others: np.ndarray
-) -> np.ndarray:
-    known = np.isfinite(table).sum(axis=(-2, -1))
-    if ((known > 0) & ((known != size) | (size != np.prod(table.shape[-2:])))).any():
-        raise InputError(f"The table of levels has lost or gained entries. {_WHOLE}")
-    return function(table.astype(float), *others)
-
-
-def _rarity(periods: np.ndarray, definition: np.ndarray) -> np.ndarray:
-    """(..., period): the scale on which the logarithm of a level is nearly straight."""
-    return -np.log(rate_of(periods, np.asarray(definition)[..., None]))
-
-
-def _read(
-    fitted: np.ndarray,
-    ladder: np.ndarray,
-    wanted: np.ndarray,
-    periods: np.ndarray,
-    table: np.ndarray,
-    definition: np.ndarray,
-) -> np.ndarray:
-    table = at_durations(table, fitted, wanted)
-    left = np.searchsorted(ladder, periods, side="right") - 1
-    right = np.minimum(left + 1, ladder.size - 1)
-    x, start, end = (_rarity(p, definition) for p in (periods, ladder[left], ladder[right]))
-    share = ((x - start) / np.where(end > start, end - start, 1))[..., None, :]
-    low, high = table[..., left], table[..., right]
-    growth = ((high + OFFSET) / (low + OFFSET)) ** share - 1
-    return np.clip(low + (low + OFFSET) * growth, low, high)
-
-
-def levels_of(
-    result: xr.Dataset, wanted: np.ndarray, periods: np.ndarray, sides: list[str]
-) -> xr.DataArray:
-    """With dimensions ``_side``, ``duration`` and ``return_period`` before the sites'."""
-    fitted, ladder = durations_of(result), np.atleast_1d(result[DIMS[1]].values)
-    if outside := [f"{p:g}" for p in periods if not ladder[0] <= p <= ladder[-1]]:
+def check_table_periods(held: np.ndarray, periods: np.ndarray, edited: bool) -> None:
+    if outside := ", ".join(f"{p:g}" for p in periods if not held[0] <= p <= held[-1]):
+        holds = f"holds return periods of {held[0]:g} to {held[-1]:g} years, not {outside}."
         raise InputError(
-            f"This result holds return periods of {ladder[0]:g} to {ladder[-1]:g} years, not "
-            f"{', '.join(outside)}. Interpolate again with return_periods=[{', '.join(outside)}]."
+            f"{EDITED}. It {holds} Fit with return_periods=[{outside}] before changing them; or, "
+            "for an allowance, use fit.egpd.scale()."
+            if edited
+            else f"This result {holds} Interpolate again with return_periods=[{outside}]."
         )
-    read = partial(_read, fitted, ladder, wanted, periods)
-    sizes = {"duration": wanted.size, "return_period": periods.size}
-    found = [_over_sites(result, read, TABLE + side, sizes) for side in sides]
-    return xr.concat(found, "_side", coords="minimal", compat="override")
 
 
-def _invert(
-    fitted: np.ndarray,
-    ladder: np.ndarray,
-    wanted: int,
-    table: np.ndarray,
-    definition: np.ndarray,
-    depth: np.ndarray,
-) -> np.ndarray:
-    curve = at_durations(table, fitted, np.array([wanted]))
-    curve, x, given = np.broadcast_arrays(
-        curve, _rarity(ladder, definition)[..., None, :], depth[..., None]
-    )
-    depth = given[..., 0]
-    left = np.clip((curve <= given).sum(axis=-1, keepdims=True) - 1, 0, ladder.size - 2)
-    low, high, start, end = (
-        np.take_along_axis(a, left + step, axis=-1)[..., 0] for a in (curve, x) for step in (0, 1)
-    )
-    with np.errstate(invalid="ignore", divide="ignore"):
-        share = np.log((depth + OFFSET) / (low + OFFSET)) / np.log((high + OFFSET) / (low + OFFSET))
-        rate = np.exp(-start - np.where(high > low, share, 1) * (end - start))
-        years = period_of(rate, np.asarray(definition)[..., None])
-    outside = (depth < curve[..., 0]) | (depth > curve[..., -1])
-    if count := np.count_nonzero(outside):
-        warn(
-            f"{count:,} of {outside.size:,} depths lie outside the interpolated levels of "
-            f"{ladder[0]:g} to {ladder[-1]:g} years, and get NaN. To widen that range, "
-            "interpolate again with return_periods=.",
-            FitWarning,
+def neighbours(nodes: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of the nodes on either side: the same one at a node, and beyond the ends."""
+    left = np.searchsorted(nodes, wanted, side="right") - 1
+    return np.maximum(left, 0), np.minimum(np.searchsorted(nodes, wanted), nodes.size - 1)
+
+
+def share_of(x: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """How far `x` lies from `start` to `end`, from 0 to 1."""
+    with np.errstate(invalid="ignore"):
+        return np.clip(
+            np.nan_to_num((x - start) / np.where(end > start, end - start, np.inf)), 0, 1
         )
-    return np.where(outside | np.isnan(depth + low), np.nan, years)
 
 
-def periods_of(result: xr.Dataset, wanted: int, depth: xr.DataArray) -> xr.DataArray:
-    """The periods of depths along ``_given``, as ``_point``; NaN outside the table."""
-    fitted, ladder = durations_of(result), np.atleast_1d(result[DIMS[1]].values)
-    sizes = {"_point": depth.sizes["_given"]}
-    return _over_sites(result, partial(_invert, fitted, ladder, wanted), TABLE, sizes, depth)
+def _between(low: np.ndarray, high: np.ndarray, share: np.ndarray, offset: float) -> np.ndarray:
+    """Linear in ln(level + offset); linear in the level where a difference has made it negative."""
+    least, most = np.minimum(low, high), np.maximum(low, high)
+    with np.errstate(invalid="ignore"):
+        geometric = (low + offset) ** (1 - share) * (high + offset) ** share - offset
+    return np.clip(np.where(least >= 0, geometric, low + share * (high - low)), least, most)
+
+
+@dataclass(frozen=True, eq=False)
+class LevelTable:
+    """Some cells' levels, read between ascending durations in seconds and periods in years."""
+
+    durations: np.ndarray
+    periods: np.ndarray
+    values: np.ndarray
+    """(cell, estimate and any bounds, duration, period)"""
+    definition: np.ndarray
+    """(cell, 1, 1)"""
+    edited: bool = False
+
+    def _rarity(self, periods: np.ndarray) -> np.ndarray:
+        """(cell, 1, period): -ln(rate), against which ln(level) is nearly straight."""
+        return -np.log(rate_of(periods, self.definition))
+
+    def _at(self, wanted: np.ndarray) -> np.ndarray:
+        first, last = self.durations[[0, -1]]
+        for duration in wanted[(wanted < first) | (wanted > last)]:
+            raise InputError(
+                f"{EDITED}. It holds durations of {label(first)} to {label(last)}, not "
+                f"{label(duration)}. Select durations after the change, not before it."
+            )
+        left, right = neighbours(self.durations, wanted)
+        share = share_of(
+            *(np.log(d) for d in (wanted, self.durations[left], self.durations[right]))
+        )
+        return _between(self.values[:, :, left], self.values[:, :, right], share[:, None], 0)
+
+    def levels(self, wanted: np.ndarray, periods: np.ndarray) -> np.ndarray:
+        """(cell, estimate and any bounds, duration, period)"""
+        check_table_periods(self.periods, periods, self.edited)
+        table, (left, right) = self._at(wanted), neighbours(self.periods, periods)
+        share = share_of(*map(self._rarity, (periods, self.periods[left], self.periods[right])))
+        return _between(table[..., left], table[..., right], share[:, None], OFFSET)
+
+    def return_periods(self, wanted: int, depth: np.ndarray) -> np.ndarray:
+        """(cell, depth): the inverse of `levels`; NaN outside the table."""
+        curve, x, given = np.broadcast_arrays(
+            self._at(np.array([wanted]))[:, 0], self._rarity(self.periods), depth[..., None]
+        )
+        below = (curve <= given) * np.arange(self.periods.size)
+        left = below.max(axis=-1, keepdims=True)
+        low, high, start, end = (
+            np.take_along_axis(a, at, axis=-1)[..., 0]
+            for a in (curve, x)
+            for at in (left, np.minimum(left + 1, self.periods.size - 1))
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):
+            share = share_of(*(np.log(mm + OFFSET) for mm in (depth, low, high)))
+        years = period_of(np.exp(-start - share * (end - start)), self.definition[:, 0])
+        # Rounding must not put the table's own first and last level outside it.
+        inside = (depth >= low * (1 - 1e-9)) & (depth <= high * (1 + 1e-9))
+        inside &= ~(np.diff(curve, axis=-1) < 0).any(axis=-1) & (low >= 0)
+        if count := np.count_nonzero(~inside & np.isfinite(depth)):
+            kind, verb = ("edited", "fit") if self.edited else ("interpolated", "interpolate")
+            warn(
+                f"{count:,} of {inside.size:,} depths lie outside the {kind} levels of "
+                f"{self.periods[0]:g} to {self.periods[-1]:g} years, and get NaN. To widen that "
+                f"range, {verb} again with return_periods=.",
+                FitWarning,
+            )
+        return np.where(inside, years, np.nan)

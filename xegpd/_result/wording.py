@@ -1,0 +1,82 @@
+"""What a result's numbers are, in the words that every title, caption and header uses."""
+
+import numpy as np
+import xarray as xr
+
+from xegpd._result.schema import MONTH_NAMES, SCHEMA
+from xegpd._result.tabulated import is_tabulated
+
+DERIVED = "derived from fitted levels by arithmetic or averaging"
+
+
+def names_of(fit: xr.Dataset, variable: str) -> list[str]:
+    """The presets or the definitions that occur in a fit."""
+    codes = SCHEMA[variable].codes or {}
+    return [name for code, name in codes.items() if (fit[variable].values == code).any()]
+
+
+def _values(fit: xr.Dataset, name: str) -> np.ndarray:
+    """The distinct values of a variable in the cells that have levels."""
+    if name not in fit.variables:
+        return np.empty(0)
+    values = np.unique(fit.variables[name].where(fit.variables["status"] == 0).values)
+    return values[np.isfinite(values)]
+
+
+def _range(values: np.ndarray, form: str) -> str:
+    return " to ".join(dict.fromkeys(format(value, form) for value in values[[0, -1]]))
+
+
+def _marked(fit: xr.Dataset, name: str, words: str) -> str:
+    marks = _values(fit, name) > 0
+    return "" if not marks.any() else words if marks.all() else f"{words}, in some cells"
+
+
+def months_words(fit: xr.Dataset) -> str:
+    """Such as "Jun, Jul, Aug only"; nothing for the whole year."""
+    masks = _values(fit, "covered_months").astype(int)
+    if masks.size > 1:
+        return "months differ between cells"
+    months = [name.title() for k, name in enumerate(MONTH_NAMES) if (masks >> k & 1).any()]
+    return f"{', '.join(months)} only" if 0 < len(months) < len(MONTH_NAMES) else ""
+
+
+def covariate_words(fit: xr.Dataset) -> str:
+    """Such as "at warming = 2"."""
+    for name in ("covariate_value", "covariate_reference"):
+        if (values := _values(fit, name)).size:
+            return f"at {fit.attrs.get('covariate', 'covariate')} = {_range(values, '.5g')}"
+    return ""
+
+
+def allowance_words(fit: xr.Dataset) -> str:
+    """Such as "allowance x 1.14 (2 K at 7% per K)"."""
+    words = "allowance applied"
+    if (factors := _values(fit, "allowance")).size:
+        basis = fit["allowance"].attrs.get("comment")
+        words = f"allowance x {_range(factors, '.3g')}" + (f" ({basis})" if basis else "")
+    return _marked(fit, "allowance_applied", words)
+
+
+def derived_words(fit: xr.Dataset) -> str:
+    return _marked(fit, "derived", DERIVED)
+
+
+def caption(fit: xr.Dataset) -> str:
+    """What the levels of a loaded fit, or the ratios of a change, are. It claims nothing unknown.
+
+    Such as "preset design; definition annual_max; Jun, Jul, Aug only; pooled; allowance x 1.4".
+    """
+    names = {key: names_of(fit, key) for key in ("preset", "definition") if key in fit.variables}
+    pooled = (_values(fit, "pool_size") > 1).any() or (is_tabulated(fit) and "pool" in fit.attrs)
+    words = [
+        *(f"{key} {' and '.join(found)}" for key, found in names.items() if found),
+        months_words(fit),
+        "corrected for the recording step" * bool((_values(fit, "step_factor") > 1.0001).any()),
+        "pooled" * bool(pooled),
+        "interpolated from gauges" * is_tabulated(fit),
+        covariate_words(fit),
+        allowance_words(fit),
+        derived_words(fit),
+    ]
+    return "; ".join(filter(None, words))
