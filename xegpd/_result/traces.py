@@ -155,7 +155,7 @@ def restored(fit: xr.Dataset, name: str, traces: Traces) -> xr.Variable:
     A mean of the definitions 0 and 2 is not the definition 1, nor is a mean of bits a set of bits.
     """
     codes, factor = fit.variables[name].astype(float), traces.factor
-    unscaled = np.round(codes / factor.where(factor != 0))
+    unscaled = (codes / factor.where(factor != 0)).round()
     if name in ("flags", "extrapolated"):
         shared: Any = 0.0
     elif (shared := _recorded(fit, name)) is None:
