@@ -30,7 +30,10 @@ nav:
       - diagnostics.md
       - clusters.md
   - Using a fit:
-      - engineering.md
+      - idf-tables.md
+      - storms.md
+      - documents.md
+      - comparing.md
       - maps.md
       - cli.md
   - Reference:

@@ -117,3 +117,19 @@ def test_interpolated_levels_say_where_they_are_extrapolated(interpolated, tmp_p
 def test_rain_is_not_a_fit(rain):
     with pytest.raises(xegpd.InputError, match="needs a fit"):
         rain.egpd.table()
+
+
+def test_the_table_says_how_much_short_durations_are_understated(rain, one, tmp_path):
+    corrected = rain.isel(station=1).egpd.fit(
+        one.duration.values, preset="design", correct_step=True
+    )
+    gain = (corrected.return_level / one.return_level - 1).sel(return_period=10).values
+    assert f"{gain[0]:.0%} at 1 h, {gain[1]:.0%} at 3 h." in one.egpd.table().attrs["note"]
+    assert "note" not in corrected.egpd.table().attrs | one.egpd.table(10, "24h").attrs
+    one.egpd.to_csv(tmp_path / "idf.csv")
+    notes = pd.read_csv(tmp_path / "idf.csv").note
+    assert notes[0].endswith("11%") and notes.notna().tolist() == [True, True, False, False]
+
+
+def test_both_spellings_of_return_periods(one):
+    pd.testing.assert_frame_equal(one.egpd.table(periods=7), one.egpd.table(return_periods=7))

@@ -2,26 +2,43 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xegpd._cli.messages import as_flags, say
-from xegpd._durations import from_timedelta, label
+from xegpd._cli.options import Text, Texts, option, output
+from xegpd._cli.outputs import NETCDF, ZARR, writing
+from xegpd._durations import MINUTE, from_timedelta, label
 from xegpd._errors import InputError
 from xegpd._products.cells import cell_frame, cell_names
 from xegpd._products.csv_file import write_rows
-from xegpd._result.provenance import CODES, in_words, per_cell, provenance
+from xegpd._products.rounding import rounded, step_note
+from xegpd._result.provenance import carried, in_words, per_cell, provenance
 from xegpd._result.summary import summary
+from xegpd._result.wording import caption
 from xegpd._status import STATUS_WORDS, Status
 
+Duration = Annotated[str, option("6h", "Any within the fitted range.")]
+Numbers = Annotated[Path | None, output("A file to write (.csv, .nc, .zarr), instead of printing.")]
+Rain = Annotated[Texts, option("INPUT", "The rain that was fitted. Repeatable.")]
+RainVariable = Annotated[Texts, option("NAME", "The variable or column of --rain.")]
+RainUnits = Annotated[Text, option("TEXT", "The units of --rain, if not those of the fit.")]
+
 _MOST_CELLS = 100
-_TITLES = {
-    "return_level": ("Depth in mm", "%.1f"),
-    "intensity": ("Intensity in mm/h", "%.2f"),
-    "ratio": ("Ratio of levels", "%.2f"),
+_TITLES: dict[str, tuple[str, Callable[[float], str]]] = {
+    "return_level": ("Depth in mm", rounded),
+    "intensity": ("Intensity in mm/h", lambda value: rounded(value, intensity=True)),
+    "ratio": ("Ratio of levels", "{:.2f}".format),
 }
+
+
+def show_note(text: str | None) -> None:
+    """Say what a table or a file understates. It is printed with the numbers: it is no warning."""
+    if text:
+        say(as_flags(text))
 
 
 def show_summary(fit: xr.Dataset) -> None:
@@ -29,6 +46,7 @@ def show_summary(fit: xr.Dataset) -> None:
     say(as_flags(summary(fit)))
     if fit["status"].size == 1 and not fit["status"].values.any() and "return_level" in fit:
         say(f"\n{level_table(fit)}")
+        show_note(step_note(fit, from_timedelta(fit["duration"].values).ravel()))
 
 
 def level_table(cell: xr.Dataset, name: str = "return_level") -> str:
@@ -37,7 +55,7 @@ def level_table(cell: xr.Dataset, name: str = "return_level") -> str:
 
     def numbers(side: str) -> np.ndarray:
         values = cell[name + side].transpose("duration", "return_period", ...).values
-        return np.char.mod(form, values.reshape(values.shape[:2]))
+        return np.vectorize(form, otypes=[object])(values.reshape(values.shape[:2]))
 
     entries = numbers("")
     if f"{name}_lower" in cell:
@@ -78,10 +96,14 @@ def show_cells(result: xr.Dataset, body: Callable[[xr.Dataset], str]) -> None:
 
 
 def _how_fitted(cell: xr.Dataset) -> str:
+    if "preset" not in cell.variables:
+        return ""
     words = provenance(cell)
-    parts = [f"{key}: {words[key]}" for key in ("preset", "definition", "flags")]
-    if "covered_months" in cell:
-        parts.append(f"months: {in_words('covered_months', cell['covered_months'].values)[0]}")
+    parts = [f"{key}: {words[key]}" for key in ("preset", "definition", "flags") if words[key]]
+    if words.get("covered_months"):
+        parts.append(f"months: {words['covered_months']}")
+    described = cell.attrs.get("description") or words["description"]
+    parts += [p for p in described.split("; ") if not p.startswith(("preset ", "definition "))]
     if cell.get("extrapolated"):
         parts.append("extrapolated beyond the gauges")
     return "; ".join(parts)
@@ -97,7 +119,38 @@ def write_csv(result: xr.Dataset, columns: Mapping[str, xr.DataArray], path: Pat
         name: array.transpose(*status.dims, ...).values.ravel()
         for name, array in zip(columns, arrays, strict=True)
     }
-    for name in (*CODES, "covered_months"):
-        if name in result:
-            rows[name] = in_words(name, per_cell(result, name).values)[cell]
+    for name in carried(result):
+        rows[name] = in_words(name, per_cell(result, name).values)[cell]
+    if "preset" in result.variables:
+        rows["description"] = np.full(
+            cell.size, result.attrs.get("description") or caption(result), object
+        )
     write_rows(cell_frame(status), cell, rows, path, float_format="%.8g")
+
+
+def duration_columns(result: xr.Dataset) -> dict[str, xr.DataArray]:
+    """The duration as text and in minutes, for `write_csv`."""
+    seconds = from_timedelta(result["duration"].values)
+    columns = {"duration": [*map(label, seconds)], "duration_min": seconds / MINUTE}
+    return {name: xr.DataArray(values, dims="duration") for name, values in columns.items()}
+
+
+def deliver(
+    find: Callable[[], xr.Dataset],
+    body: Callable[[xr.Dataset], str],
+    columns: Callable[[xr.Dataset], Mapping[str, xr.DataArray]],
+    path: Path | None,
+    overwrite: bool,
+    *inputs: Path | str,
+) -> None:
+    """Print a Dataset cell by cell or, once the output is known to be free, write it."""
+    if path is None:
+        show_cells(found := find().compute(), body)
+    else:
+        with writing(path, (".csv", *NETCDF, *ZARR), overwrite, *inputs) as target:
+            found = find().compute()
+            if target.suffix == ".csv":
+                write_csv(found, columns(found), target.draft)
+            else:
+                target.store(found)
+    show_note(found.attrs.get("note"))

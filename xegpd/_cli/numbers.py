@@ -1,6 +1,5 @@
 """The commands that read numbers off a stored fit."""
 
-import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
@@ -10,10 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from xegpd._cli import display
+from xegpd._cli.documents import DOCUMENTS, report
+from xegpd._cli.extremes import compare, maxima
 from xegpd._cli.options import (
     Durations,
     Fit,
-    Number,
     Overwrite,
     Periods,
     Sel,
@@ -25,12 +25,14 @@ from xegpd._cli.options import (
 from xegpd._cli.outputs import writing
 from xegpd._cli.parsing import keywords, parse
 from xegpd._cli.stored import not_a_change, with_levels
-from xegpd._durations import HOUR, MINUTE, from_timedelta, label, to_seconds
+from xegpd._cli.storms import storm
+from xegpd._durations import all_to_seconds, label, to_seconds
 from xegpd._errors import InputError
-from xegpd._result.provenance import CODES, warn_of_cautions
+from xegpd._products.rounding import step_note
+from xegpd._result.levels import shown_durations
+from xegpd._result.provenance import carried, loaded, provenance, warn_of_cautions
 
 Csv = Annotated[Path | None, output("A .csv file to write, instead of printing.")]
-Duration = Annotated[str, option("6h", "Any within the fitted range.")]
 
 
 def summary(path: Fit, station: Station = None, sel: Sel = None) -> None:
@@ -40,92 +42,86 @@ def summary(path: Fit, station: Station = None, sel: Sel = None) -> None:
 
 def table(
     path: Fit,
-    output: Csv = None,
+    output: Annotated[
+        Path | None, output("A table (.csv), workbook (.xlsx) or report (.html).")
+    ] = None,
     durations: Durations = None,
     return_periods: Periods = None,
     intensity: Annotated[bool, option(None, "In mm/h, not mm.", "--intensity")] = False,
     decimal: Annotated[str, option("MARK", "The CSV file's: a point or a comma.")] = ".",
+    rain: display.Rain = None,
     station: Station = None,
     sel: Sel = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Print the IDF table, or write it as CSV."""
-    fit = with_levels(path, station, sel)
+    """Print the IDF table, or write it as CSV or as a workbook."""
+    if output and output.suffix.lower() in DOCUMENTS:
+        report(
+            path, output, rain, None, durations, return_periods, None, None, station, sel, overwrite
+        )
+        return
+    if rain:
+        raise InputError(
+            "--rain is for a workbook or a report. Name an output that ends in .xlsx or .html."
+        )
+    fit = loaded(with_levels(path, station, sel))
     wanted = parse("return_periods", return_periods), parse("durations", durations)
     if output:
-        with writing(output, [".csv"], overwrite, path) as target:
+        with writing(output, [".csv", *DOCUMENTS], overwrite, path) as target:
             fit.egpd.to_csv(target.draft, *wanted, intensity=intensity, decimal=decimal)
-        return
-    name = "intensity" if intensity else "return_level"
-    found = fit.egpd.levels(*wanted).merge(_codes(fit), compat="override")
-    display.show_cells(found, lambda cell: display.level_table(cell, name))
-    warn_of_cautions(fit)
+    else:
+        name = "intensity" if intensity else "return_level"
+        found = _codes(fit).merge(fit.egpd.levels(*wanted), compat="override")
+        display.show_cells(found, lambda cell: display.level_table(cell, name))
+        warn_of_cautions(fit)
+    seconds = all_to_seconds(wanted[1]) if durations else shown_durations(fit)
+    display.show_note(step_note(fit, np.array(seconds)))
 
 
-def storm(
+def formula(
     path: Fit,
-    return_periods: Annotated[
-        list[str], option("20", "In years.", "--return-period", "--return-periods")
-    ],
-    duration: Duration,
-    step: Annotated[str, option("10min", "It must divide the duration.")],
-    output: Annotated[
-        Path | None, output("A file to write: .csv or, for SWMM, .inp or .dat.")
+    output: display.Numbers = None,
+    form: Annotated[
+        Text, option("NAME", "general (default); or by period: sherman, talbot or montana.")
     ] = None,
-    method: Annotated[Text, option("NAME", "alternating (default), euler2 or uniform.")] = None,
-    peak: Annotated[Number, option("SHARE", "When alternating blocks peak; 0.5.")] = None,
-    units: Annotated[Text, option("mm|in", "Those of a SWMM file.")] = None,
+    durations: Durations = None,
+    return_periods: Periods = None,
     station: Station = None,
     sel: Sel = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Print a design storm, or write it as CSV or for SWMM."""
-    swmm = output is not None and output.suffix.lower() != ".csv"
-    if units not in (None, "mm") and not swmm:
-        raise InputError("--units is for SWMM files. Name an output that ends in .inp or .dat.")
-    fit, years = with_levels(path, station, sel), parse("return_periods", return_periods)
-    depth = fit.egpd.design_storm(
-        years if len(years) > 1 else years[0], duration, step, **keywords(method=method, peak=peak)
-    )
-    rows = depth.drop_vars(list(fit.data_vars), errors="ignore")
-    if "return_period" not in rows.dims:
-        rows = rows.expand_dims("return_period")
-    start = xr.DataArray(from_timedelta(rows["time"].values) / MINUTE, dims="time")
-    if output is None:
+    """Give the IDF table as a formula: i = a T^m / (d + b)^c."""
+    fit = with_levels(path, station, sel)
+    options = keywords(return_periods=return_periods, durations=durations, form=form)
 
-        def steps(cell: xr.Dataset) -> str:
-            values = cell["depth"].transpose("time", "return_period").values
-            index = [*(f"{minutes:g} min" for minutes in start.values), "total"]
-            frame = pd.DataFrame([*values, values.sum(0)], index, [f"{y:g} y" for y in years])
-            listed = frame.to_string(float_format="%.2f", col_space=7)
-            return f"Depth in mm in each {depth.attrs['time_step']}, by its start:\n{listed}"
+    def listed(cell: xr.Dataset) -> str:
+        each = "return_period" in cell.dims
+        rows = [f"{period:g} y" for period in cell["return_period"].values] if each else [""]
+        frame = pd.DataFrame({name: array.values.ravel() for name, array in cell.items()}, rows)
+        text = frame.to_string(
+            float_format="%.5g", formatters={"largest_error": "{:.1%}".format}, col_space=9
+        )
+        return f"{cell.attrs['formula']}, with {cell.attrs['comment']}:\n{text}"
 
-        display.show_cells(_codes(fit).assign(depth=rows), steps)
-        return
-    with writing(output, [".csv", ".inp", ".dat"], overwrite, path) as target:
-        if swmm:
-            if target.path.is_file():
-                # `to_swmm` refuses to erase a model, and so must see what is there.
-                shutil.copyfile(target.path, target.draft)
-            depth.egpd.to_swmm(target.draft, **keywords(units=units))
-        else:
-            columns = {"return_period": rows["return_period"], "start_min": start, "depth_mm": rows}
-            columns["intensity_mm_h"] = rows * HOUR / to_seconds(step)
-            columns["method"] = xr.DataArray(depth.attrs["method"])
-            display.write_csv(fit, columns, target.draft)
+    def columns(found: xr.Dataset) -> dict[str, xr.DataArray]:
+        names = ["return_period"] * ("return_period" in found.dims) + list(map(str, found))
+        text = xr.DataArray(f"{found.attrs['formula']}, with {found.attrs['comment']}")
+        return {name: found[name] for name in names} | {"formula": text}
+
+    display.deliver(lambda: fit.egpd.formula(**options), listed, columns, output, overwrite, path)
 
 
 def period(
     path: Fit,
     depth: Annotated[list[str], option("40", "In mm; one or several.")],
-    duration: Duration,
+    duration: display.Duration,
     output: Csv = None,
     station: Station = None,
     sel: Sel = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Say how rare a depth is: its return period in years."""
-    fit = with_levels(path, station, sel)
+    fit = loaded(with_levels(path, station, sel))
     years = fit.egpd.return_period(parse("depth", depth), duration)
     length = label(to_seconds(duration))
     if output:
@@ -145,7 +141,7 @@ def period(
 
 def _codes(fit: xr.Dataset) -> xr.Dataset:
     """What is printed above each cell's numbers."""
-    return fit[[name for name in (*CODES, "covered_months", "extrapolated") if name in fit]]
+    return fit[carried(fit)].assign_attrs(description=provenance(fit)["description"])
 
 
 def _years(value: float) -> str:
@@ -159,6 +155,9 @@ def _years(value: float) -> str:
 COMMANDS: dict[str, Callable[..., None]] = {
     "summary": summary,
     "table": table,
+    "formula": formula,
+    "compare": compare,
+    "maxima": maxima,
     "storm": storm,
     "period": period,
 }

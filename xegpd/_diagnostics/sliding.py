@@ -10,8 +10,9 @@ from typing import Any
 
 import cftime
 import numpy as np
+import xarray as xr
 
-from xegpd._counts.counters import writable
+from xegpd._counts.counters import ranges, writable
 from xegpd._counts.depths import step_numbers
 from xegpd._counts.plan import Plan
 from xegpd._durations import DAY
@@ -193,6 +194,16 @@ def _scan(plan: Plan, span: np.ndarray, origin: int, raw: np.ndarray) -> np.ndar
         out[some, :count] = np.transpose([(t * _PLACES + places).max(axis=1) for t in totals])
         out[some, count + month[turns]] = np.add.reduceat(present, turns, axis=1, dtype=np.int64)
     return out.reshape(*raw.shape[:-1], -1)
+
+
+def as_array(rain: Rain, units: str | None) -> xr.DataArray:
+    """A record that was read, as plain input again: its raw values along their stamps."""
+    stamps = dates_of(rain.timeline, ranges(*rain.timeline.runs.T))
+    array = xr.DataArray(rain.values, rain.coords, name=rain.name)
+    array.attrs = {"units": units} | (
+        {"grid_mapping": rain.grid_mapping} if rain.grid_mapping else {}
+    )
+    return array.assign_coords({array.dims[-1]: stamps})
 
 
 def dates_of(timeline: Timeline, numbers: Any) -> Any:

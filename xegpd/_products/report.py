@@ -1,29 +1,34 @@
-"""A fit as one HTML page, to hand to a colleague."""
+"""A fit as one HTML page, for an engineer to sign."""
 
 import base64
 import io
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from importlib import resources
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xegpd._check.check import check
 from xegpd._durations import label
-from xegpd._errors import FitWarning, InputError
+from xegpd._errors import DataWarning, FitWarning, InputError
 from xegpd._extras import require
 from xegpd._plot.idf import idf
 from xegpd._plot.map import map as plot_map
-from xegpd._products import sections
-from xegpd._result.levels import known_durations, levels
-from xegpd._result.provenance import cautions, loaded, provenance, warn_of_cautions
-from xegpd._result.summary import resolution_warning, summary
+from xegpd._products import sections, statements
+from xegpd._products.cells import cell_names
+from xegpd._products.compare import LEAST_YEARS
+from xegpd._products.formula import SYMBOLS
+from xegpd._products.study import Study, study_of
+from xegpd._result.provenance import carried, in_words, per_cell, warn_of_cautions
+from xegpd._result.spelling import accepts_periods
+from xegpd._result.summary import summary
 from xegpd._version import __version__
+from xegpd._writing import replacing
 
-_MOST_TABLES, _MOST_CURVES = 200, 6
+_MOST_TABLES, _MOST_CURVES, _MOST_SUSPECT = 200, 6, 300
 _DOTS_PER_INCH = 130
 
 
@@ -33,6 +38,7 @@ def _picture(draw: Callable[..., Any], *args: Any, **options: Any) -> dict[str, 
     with warnings.catch_warnings(), pyplot.ioff():
         # The page says these things itself.
         warnings.simplefilter("ignore", FitWarning)
+        warnings.simplefilter("ignore", DataWarning)
         figure = draw(*args, **options)
         try:
             figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
@@ -44,11 +50,14 @@ def _picture(draw: Callable[..., Any], *args: Any, **options: Any) -> dict[str, 
     }
 
 
-def _maps(fit: xr.Dataset, found: xr.Dataset) -> dict[str, Any]:
+def _some(durations: np.ndarray, count: int) -> np.ndarray:
+    return durations[np.unique(np.linspace(0, durations.size - 1, count).round().astype(int))]
+
+
+def _maps(study: Study) -> dict[str, Any]:
     """A figure for each of three durations, since a shared scale would hide every pattern."""
-    durations, periods = np.sort(found["duration"].values), np.sort(found["return_period"].values)
-    shown = np.unique(durations[[0, durations.size // 2, -1]])
-    usual = np.unique([10, 100] if {10, 100} <= set(periods) else periods[[0, -1]])
+    fit, shown = study.fit, _some(study.table["duration"].values, 3)
+    usual = study.periods[sections.key_periods(study)]
     # An ensemble has a panel for each member, so it may have room for one period only.
     for chosen in (usual, usual[:1]):
         try:
@@ -60,26 +69,94 @@ def _maps(fit: xr.Dataset, found: xr.Dataset) -> dict[str, Any]:
     return {"reason": reason}
 
 
-def _curves(fit: xr.Dataset, found: xr.Dataset, cells: Iterable[int]) -> list[dict[str, Any]]:
-    status, periods = fit["status"], found["return_period"].values
-    places = (np.unravel_index(cell, status.shape) for cell in cells)
+def _figures(study: Study, cells: Sequence[int]) -> dict[str, Any]:
+    """The curves of each cell and, with the rain, its observed maxima."""
+    fit, status = study.fit, study.fit["status"]
+    places = [dict(zip(status.dims, np.unravel_index(c, status.shape), strict=True)) for c in cells]
+    curves = [_picture(idf, fit.isel(at), return_periods=study.periods) for at in places]
+    if study.rain is None or study.maxima is None:
+        return {"curves": curves, "observed": None}
+    options = {"durations": _some(study.maxima["duration"].values, 4), **study.reading}
+    observed = [
+        _picture(fit.isel(at).egpd.plot.return_levels, study.rain.isel(at), **options)
+        for at in places
+    ]
+    return {"curves": curves, "observed": observed}
+
+
+def _checks(study: Study) -> dict[str, Any]:
+    if study.rain is None:
+        return {"suspect": None}
+    found = check(study.rain, accumulated=study.fit.attrs.get("accumulated"), **study.reading)
+    labels = [dim for dim in study.fit["status"].dims if dim in found]
+    table = sections.suspect_table(found.head(_MOST_SUSPECT), labels)
+    return {"suspect": table, "suspect_count": len(found)}
+
+
+def _cells(study: Study, cells: Sequence[int], ranks: dict[int, str]) -> list[dict[str, Any]]:
+    """The heading and the tables of each cell."""
+    fit, status = study.fit, study.fit["status"]
+    names, places = cell_names(status), statements.places(fit, cells)
+    words = {name: in_words(name, per_cell(fit, name).values) for name in carried(fit)}
+    # What all cells share stands at the top of the page.
+    varied = [name for name in words if len(set(words[name][study.fitted])) > 1]
+    periods = np.arange(study.periods.size) if status.size == 1 else sections.key_periods(study)
     return [
-        _picture(idf, fit.isel(dict(zip(status.dims, place, strict=True))), return_periods=periods)
-        for place in places
+        {
+            "name": names[cell],
+            "rank": ranks.get(cell),
+            "facts": "; ".join(
+                [place.removeprefix(names[cell]).lstrip(", ")] * (place != names[cell])
+                + [f"{name.replace('_', ' ')}: {words[name][cell]}" for name in varied]
+            ),
+            "depths": sections.level_tables(study, cell),
+            "comparison": study.maxima and sections.comparison_tables(study, cell, periods),
+        }
+        for cell, place in zip(cells, places, strict=True)
     ]
 
 
+def _levels(study: Study) -> dict[str, Any]:
+    """The parts of the page that need a fit."""
+    size, good = study.fit["status"].size, study.fitted.tolist()
+    ranks = sections.typical_cells(study) if len(good) > _MOST_CURVES else {}
+    drawn = list(ranks) or good
+    listed = good if len(good) <= _MOST_TABLES else drawn
+    first, last = (sections.years(period) for period in study.periods[[0, -1]])
+    return {
+        **_figures(study, drawn),
+        "ranks": list(ranks.values()),
+        "ranges": sections.range_tables(study) if len(good) > 1 else [],
+        "cells": _cells(study, listed, ranks),
+        "intensities": sections.level_tables(study, 0, intensity=True) if size == 1 else [],
+        "map": _maps(study) if size > 1 else None,
+        "maxima": sections.maxima_tables(study, 0) if size == 1 and study.maxima else [],
+        "formulas": list(sections.formula_tables(study, listed)),
+        "span": f"{' to '.join(map(label, study.seconds[[0, -1]]))}, and from {first} to {last}",
+        "allowance": statements.allowance(study.fit),
+    }
+
+
+@accepts_periods
 def to_html(
     fit: xr.Dataset,
     path: str | os.PathLike[str],
-    periods: float | Iterable[float] | None = None,
+    return_periods: float | Iterable[float] | None = None,
     durations: Any = None,
     *,
     title: str | None = None,
+    rain: xr.Dataset | xr.DataArray | None = None,
+    var: Hashable | None = None,
+    dim: Hashable | None = None,
+    units: str | None = None,
 ) -> None:
-    """Write a report as one HTML page: settings, data quality, curves, tables and a map.
+    """Write a report as one HTML page, which prints whole.
 
-    The page holds its own pictures, runs no script and requests nothing. Beyond 6 cells, curves
+    It opens with the site, the table and the curves. Then come the data and their checks, the
+    observed maxima, GEV and Gumbel, the formula, any allowance, the method, its limits, room for
+    signatures, and the settings.
+
+    The page holds its own pictures, runs no script and requests nothing. Beyond 6 cells, plots
     are those of the lowest, the median and the highest cell; beyond 200, so are the tables. Needs
     the extra "report".
 
@@ -87,31 +164,27 @@ def to_html(
     ----------
     path
         The file to write.
-    periods, durations
+    return_periods, durations
         As for `table`.
     title
         The page's heading.
+    rain
+        The rain that was fitted. Without it there are no checks, maxima, GEV or Gumbel.
+    var, dim, units
+        As in `diagnose`.
 
     Examples
     --------
-    >>> import tempfile, xegpd
+    >>> import pathlib, tempfile, xegpd
     >>> fit = xegpd.simulate(seed=0).egpd.fit(["1h", "6h", "24h"], preset="design")
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     fit.egpd.to_html(f"{folder}/report.html", title="Mill Lane")
-    ...     "<h1>Mill Lane</h1>" in Path(folder, "report.html").read_text("utf-8")
+    ...     "<h1>Mill Lane</h1>" in pathlib.Path(folder, "report.html").read_text("utf-8")
     True
     """
     jinja2 = require("jinja2", "report")
-    fit = loaded(fit)
-    found = levels(fit, periods, durations)
-    size, good = fit["status"].size, np.flatnonzero(fit["status"].values == 0)
-    if not size:
-        raise InputError("This fit has no cells. Check the selection that made it.")
-    typical = sections.typical_cells(fit, found)
-    drawn = good.tolist() if good.size <= _MOST_CURVES else list(typical)
-    listed = list(range(size)) if size <= _MOST_TABLES else drawn
-    fitted = known_durations(fit)
-    alerts = [*cautions(fit), *filter(None, [resolution_warning(fit)])]
+    study = study_of(fit, return_periods, durations, rain, var=var, dim=dim, units=units)
+    fit, size = study.fit, study.fit["status"].size
     warn_of_cautions(fit)
 
     environment = jinja2.Environment(
@@ -121,20 +194,23 @@ def to_html(
     page = environment.from_string(source).render(
         title=title or "Rainfall intensity-duration-frequency report",
         version=__version__,
-        codes=provenance(fit),
-        cautions=alerts,
-        meanings=sections.meanings(fit),
-        settings={"Fitted durations": ", ".join(map(label, fitted))} | sections.settings(fit),
-        summary="\n".join(line for line in summary(fit).splitlines() if line not in alerts),
-        quality=sections.quality_ranges(fit),
+        site=statements.site(study),
+        description=statements.description(fit),
+        cautions=study.cautions,
+        meanings=statements.meanings(fit),
         size=size,
-        fitted=good.size,
-        confidence=fit.attrs.get("confidence") if "return_level_lower" in found else None,
-        periods=[f"{period:,.10g}" for period in found["return_period"].values],
-        spread=sections.spread_table(fit, found) if good.size > 1 else None,
-        cells=sections.cell_tables(fit, found, listed, typical if good.size > _MOST_CURVES else {}),
-        curves=_curves(fit, found, drawn),
-        ranks=[typical[cell] for cell in drawn] if good.size > _MOST_CURVES else None,
-        map=_maps(fit, found) if size > 1 and good.size else None,
+        fitted=study.fitted.size,
+        record=statements.record(study, rain),
+        summary="\n".join(line for line in summary(fit).splitlines() if line not in study.cautions),
+        quality=[sections.quality_table(study, range(size))] if 1 < size <= _MOST_TABLES else [],
+        least_years=LEAST_YEARS,
+        symbols=SYMBOLS,
+        method=statements.method(fit),
+        citation=statements.CITATION,
+        limits=statements.limits(study),
+        settings=statements.settings(fit),
+        **_checks(study),
+        **(_levels(study) if study.fitted.size else {}),
     )
-    Path(path).expanduser().write_text(page, encoding="utf-8", errors="replace")
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")

@@ -6,7 +6,7 @@ import xarray as xr
 from xegpd._durations import label, to_seconds
 from xegpd._models.frequency import step_correction
 
-_LEAST_NOTED = 0.02
+LEAST_NOTED = 0.02
 
 
 def decimals(value: float, intensity: bool = False) -> int:
@@ -40,7 +40,7 @@ def step_note(fit: xr.Dataset, seconds: np.ndarray) -> str | None:
     """Which of these durations are so few recording steps that their levels are understated."""
     seconds = np.unique(seconds)
     shortfall = step_shortfall(fit, seconds)
-    noted = np.flatnonzero(shortfall >= _LEAST_NOTED)[:5]
+    noted = np.flatnonzero(shortfall >= LEAST_NOTED)[:5]
     if not noted.size:
         return None
     sizes = ", ".join(f"{shortfall[k]:.0%} at {label(seconds[k])}" for k in noted)

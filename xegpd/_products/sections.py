@@ -1,162 +1,177 @@
-"""The words and numbers of a report, as plain text for the page to escape."""
+"""The tables of a report, as plain text for the page to escape."""
 
-import json
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from xegpd._durations import from_timedelta, label
-from xegpd._products.cells import by_cell, cell_frame, cell_names
-from xegpd._result.provenance import carried, in_words, per_cell
-from xegpd._result.summary import names_of
+from xegpd._products.cells import cell_names
+from xegpd._products.compare import METHODS
+from xegpd._products.rounding import rounded
+from xegpd._products.statements import number, quality
+from xegpd._products.study import Study
+from xegpd._result.provenance import in_words, per_cell
 
-_MEANINGS = {
-    "windows": "Disjoint windows exceed the T-year level once in T years on average.",
-    "storms": "Separate storms exceed the T-year level once in T years on average.",
-    "annual_max": "A year's largest sliding total exceeds the T-year level with probability 1/T.",
-    "paper": (
-        'The preset "paper" describes all wet windows, and its rare levels can be too low at short '
-        'durations. To size a structure, fit with preset="design".'
-    ),
-}
-_SETTINGS = {
-    "rain_variable": "Rain variable",
-    "time_step": "Time step",
-    "input_calendar": "Calendar",
-    "accumulated": "Running totals",
-    "months": "Months",
-    "seasons": "Seasons",
-    "windows": "Windows",
-    "censor": "Share of wet windows censored",
-    "xi_prior": "Prior on xi (mean, standard deviation)",
-    "degree": "Degrees of the polynomials",
-    "resolution": "Resolution (mm)",
-    "correct_step": "Corrected for the recording step",
-    "pool": "Pool",
-    "covariates": "Covariates",
-    "interval": "Intervals",
-    "n_boot": "Bootstrap refits",
-    "block": "Resampled block",
-    "seed": "Seed",
-    "history": "History",
-}
-_QUALITY = {
-    "years": "Years observed",
-    "annual_total": "Rain (mm a year)",
-    "resolution": "Resolution (mm)",
-    "n_removed": "Values removed",
-    "gauge_distance": "Nearest gauge (km)",
-}
-Rows = list[tuple[str, list[tuple[str, str]]]]
+# As many columns as a printed page holds.
+_MOST_COLUMNS = 9
 
 
-def _depth(mm: float) -> str:
-    return "-" if np.isnan(mm) else f"{mm:.1f}"
+class Table(NamedTuple):
+    caption: str
+    head: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    """A line break in an entry begins its small print."""
+    groups: Sequence[str] = ()
+    """Headings over equal shares of the columns after the first."""
 
 
-def _number(value: Any) -> str:
-    if pd.isna(value):
-        return "-"
-    return f"{value:.7g}" if isinstance(value, float | np.floating) else str(value)
+def years(period: float) -> str:
+    return f"{period:,.10g} year{'' if period == 1 else 's'}"
 
 
-def meanings(fit: xr.Dataset) -> list[str]:
-    names = [*names_of(fit, "definition"), *names_of(fit, "preset")]
-    return [_MEANINGS[name] for name in names if name in _MEANINGS]
+def key_periods(study: Study) -> np.ndarray:
+    """The places of two return periods that stand for all: 10 and 100 years, or else the ends."""
+    usual = np.flatnonzero(np.isin(study.periods, [10, 100]))
+    return usual if usual.size == 2 else np.unique([0, study.periods.size - 1])
 
 
-def _in_prose(value: Any) -> str:
-    if isinstance(value, dict):
-        return "; ".join(f"{key}: {_in_prose(item)}" for key, item in value.items())
-    return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+def typical_cells(study: Study) -> dict[int, str]:
+    """The cells whose levels are lowest, median and highest, by their mean logarithm."""
+    size = np.log1p(np.maximum(study.levels()[study.fitted], 0)).mean(axis=(1, 2))
+    chosen = study.fitted[size.argsort()[[0, size.size // 2, -1]]]
+    return dict(zip(chosen.tolist(), ("lowest", "median", "highest"), strict=True))
 
 
-def settings(fit: xr.Dataset) -> dict[str, str]:
-    attrs = dict(fit.attrs)
-    if "correct_step" in attrs:
-        attrs["correct_step"] = "yes" if attrs["correct_step"] else "no"
-    for key in {"seasons", "pool"} & set(attrs):
-        attrs[key] = _in_prose(json.loads(attrs[key]))
-    return {words: str(attrs[key]) for key, words in _SETTINGS.items() if key in attrs}
+def _split(table: Table, most: int = _MOST_COLUMNS) -> Iterator[Table]:
+    """In parts that fit a page, each with the first column."""
+    each = (len(table.head) - 1) // len(table.groups) if table.groups else 1
+    count = (len(table.head) - 1) // each
+    for part in np.array_split(np.arange(count), -(-count // (most // each))):
+        first, stop = part[0], part[-1] + 1
+        head, *rows = (
+            [r[0], *r[1 + first * each : 1 + stop * each]] for r in (table.head, *table.rows)
+        )
+        yield Table(table.caption, head, rows, table.groups[first:stop])
 
 
-def _quality(fit: xr.Dataset) -> dict[str, np.ndarray]:
-    return {
-        words: per_cell(fit, name)
-        .values.ravel()
-        .astype(float)
-        .round({"resolution": 4, "annual_total": 0}.get(name, 1))
-        for name, words in _QUALITY.items()
+def _rows(seconds: np.ndarray, entries: np.ndarray) -> list[list[str]]:
+    return [[label(d), *row.ravel()] for d, row in zip(seconds, entries, strict=True)]
+
+
+_rounded = np.vectorize(rounded, otypes=[object])
+
+
+def level_tables(study: Study, cell: int, intensity: bool = False) -> Iterator[Table]:
+    """One cell's depths with their intervals, or its intensities."""
+    entries = _rounded(study.levels("intensity" if intensity else "return_level")[cell], intensity)
+    caption = "Mean intensity in mm/h" if intensity else "Depth in mm"
+    if study.bounded and not intensity:
+        lower, upper = (study.levels(f"return_level_{side}")[cell] for side in ("lower", "upper"))
+        entries += np.where(np.isnan(lower), "", "\n" + _rounded(lower) + " to " + _rounded(upper))
+        caption += f", with its {study.interval_name}"
+    head = ["Duration", *map(years, study.periods)]
+    return _split(Table(caption, head, _rows(study.seconds, entries)), 7)
+
+
+def range_tables(study: Study) -> Iterator[Table]:
+    """The lowest, the median and the highest level among the cells, each in its own column."""
+    chosen = key_periods(study)
+    depths = np.quantile(study.levels()[study.fitted][..., chosen], [0, 0.5, 1], axis=0)
+    caption = (
+        f"Depth in mm: how the {study.fitted.size:,} places differ from each other. This is not a "
+        "confidence interval."
+    )
+    head = ["Duration", *["Lowest place", "Median", "Highest place"] * chosen.size]
+    rows = _rows(study.seconds, _rounded(np.moveaxis(depths, 0, -1)))
+    return _split(Table(caption, head, rows, [years(t) for t in study.periods[chosen]]))
+
+
+def quality_table(study: Study, cells: Sequence[int]) -> Table:
+    fit, measures = study.fit, quality(study)
+    names = cell_names(fit["status"])
+    codes = {
+        name.title(): in_words(name, per_cell(fit, name).values.ravel()[list(cells)])
+        for name in ("status", "flags", "extrapolated")
         if name in fit
     }
-
-
-def quality_ranges(fit: xr.Dataset) -> dict[str, str]:
-    """The range of each measure of quality over the cells that have a fit."""
-    good, ranges = fit["status"].values.ravel() == 0, {}
-    for words, values in _quality(fit).items():
-        if (known := values[good & np.isfinite(values)]).size:
-            ranges[words] = " to ".join(map(_number, np.unique([known.min(), known.max()])))
-    return ranges
-
-
-def _depths(fit: xr.Dataset, found: xr.Dataset, side: str = "") -> np.ndarray:
-    return by_cell(found[f"return_level{side}"], fit["status"], "duration", "return_period")
-
-
-def typical_cells(fit: xr.Dataset, found: xr.Dataset) -> dict[int, str]:
-    """The cells whose levels are lowest, median and highest, by their mean logarithm."""
-    good = np.flatnonzero(fit["status"].values == 0)
-    if not good.size:
-        return {}
-    order = good[np.log1p(_depths(fit, found)[good]).mean(axis=(1, 2)).argsort()]
-    return dict(
-        zip(order[[0, good.size // 2, -1]].tolist(), ("lowest", "median", "highest"), strict=True)
-    )
-
-
-def _rows(found: xr.Dataset, depths: np.ndarray, bounds: Sequence[np.ndarray]) -> Rows:
-    """For each duration its label, and for each period a depth with its range, if any."""
-    return [
-        (
-            label(seconds),
-            [
-                (_depth(depth), " to ".join(_depth(bound[d, p]) for bound in bounds))
-                for p, depth in enumerate(depths[d])
-            ],
-        )
-        for d, seconds in enumerate(from_timedelta(found["duration"].values))
-    ]
-
-
-def spread_table(fit: xr.Dataset, found: xr.Dataset) -> Rows:
-    """The median over the fitted cells, with the least and the most."""
-    depths = _depths(fit, found)[fit["status"].values.ravel() == 0]
-    return _rows(found, np.median(depths, axis=0), (depths.min(axis=0), depths.max(axis=0)))
-
-
-def cell_tables(
-    fit: xr.Dataset, found: xr.Dataset, cells: Sequence[int], ranks: Mapping[int, str]
-) -> list[dict[str, Any]]:
-    status, quality = fit["status"], _quality(fit)
-    names, places, depths = cell_names(status), cell_frame(status), _depths(fit, found)
-    sides = [side for side in ("_lower", "_upper") if f"return_level{side}" in found]
-    bounds = [_depths(fit, found, side) for side in sides]
-    words = {
-        name: in_words(name, per_cell(fit, name).values.ravel()[list(cells)])
-        for name in carried(fit)
-    }
-    return [
-        {
-            "name": names[cell],
-            "rank": ranks.get(cell),
-            "place": ", ".join(f"{key} {_number(column[cell])}" for key, column in places.items()),
-            "quality": {key: _number(values[cell]) for key, values in quality.items()},
-            "codes": {name: values[k] for name, values in words.items()},
-            "rows": _rows(found, depths[cell], [bound[cell] for bound in bounds]),
-        }
+    rows = [
+        [
+            names[cell],
+            *(number(values[cell]) for values in measures.values()),
+            *(words[k] for words in codes.values()),
+        ]
         for k, cell in enumerate(cells)
     ]
+    return Table("The record at each place", ["Place", *measures, *codes], rows)
+
+
+def suspect_table(suspect: pd.DataFrame, labels: Sequence[Any]) -> Table:
+    """The rows of `check`, of whose columns `labels` tell the cells apart."""
+    rows = [
+        [
+            f"{str(row['start'])[:16]}\nto {str(row['end'])[:16]}",
+            *([", ".join(number(row[name]) for name in labels)] if labels else []),
+            row["test"],
+            row["evidence"],
+        ]
+        for _, row in suspect.iterrows()
+    ]
+    return Table("Suspect periods", ["When", *["Place"] * bool(labels), "Test", "Evidence"], rows)
+
+
+def maxima_tables(study: Study, cell: int) -> Iterator[Table]:
+    maxima = study.maxima
+    assert maxima is not None
+    depths = study.by_cell(maxima["depth"], "year", "duration")[cell]
+    shares, usable = (
+        study.by_cell(maxima[name], "year")[cell] for name in ("completeness", "usable")
+    )
+    rows = [
+        [f"{year}{'' if used else '*'}", f"{np.floor(1000 * share) / 10:g}%", *_rounded(row)]
+        for year, share, used, row in zip(
+            maxima["year"].values, shares, usable, depths, strict=True
+        )
+        if share
+    ]
+    caption = "Annual maxima in mm, as recorded"
+    if (~usable & (shares > 0)).any():
+        caption += ". Years marked * have too many gaps for the plot, the GEV and the Gumbel"
+    head = ["Year", "Complete", *map(label, from_timedelta(maxima["duration"].values))]
+    return _split(Table(caption, head, rows), 12)
+
+
+def comparison_tables(study: Study, cell: int, chosen: np.ndarray) -> Iterator[Table]:
+    found = study.comparison
+    assert found is not None
+    depths = study.by_cell(found["return_level"], "duration", "return_period", "method")[cell]
+    caption = f"Depth in mm; GEV and Gumbel from {study.by_cell(found['n_years'])[cell]} years"
+    head = ["Duration", *[*METHODS.values()] * chosen.size]
+    rows = _rows(from_timedelta(found["duration"].values), _rounded(depths[:, chosen]))
+    return _split(Table(caption, head, rows, [years(t) for t in study.periods[chosen]]))
+
+
+def _coefficient(value: float) -> str:
+    return "-" if np.isnan(value) else f"{value:.{4 if value < 2 else 2}f}"
+
+
+def formula_tables(study: Study, cells: Sequence[int]) -> Iterator[Table]:
+    """One formula for each cell. A single cell also gets one for each return period."""
+    single = study.fit["status"].size == 1
+    for form in ("general", "sherman")[: 1 + (single and study.periods.size > 1)]:
+        if (found := study.formula(form)) is None:
+            return
+        if form == "general":
+            first, names = "Place", np.array(cell_names(study.fit["status"]), object)[list(cells)]
+            columns = [study.by_cell(array)[list(cells)] for array in found.values()]
+            first, names = ("Return period", np.array(["all"])) if single else (first, names)
+        else:
+            first, names = "Return period", np.array([years(t) for t in study.periods])
+            columns = [study.by_cell(array, "return_period")[0] for array in found.values()]
+        rows = [
+            [name, *map(_coefficient, values), f"{error:.1%}" if np.isfinite(error) else "-"]
+            for name, *values, error in zip(names, *columns, strict=True)
+        ]
+        head = [first, *map(str, list(found)[:-1]), "Largest error"]
+        yield Table(found.attrs["formula"], head, rows)

@@ -12,6 +12,7 @@ from xegpd._durations import MINUTE, from_timedelta, label
 from xegpd._errors import InputError
 from xegpd._products.cells import by_cell, cell_frame
 from xegpd._products.csv_file import write_rows
+from xegpd._products.rounding import LEAST_NOTED, step_note, step_shortfall
 from xegpd._result.levels import levels
 from xegpd._result.provenance import (
     carried,
@@ -21,6 +22,7 @@ from xegpd._result.provenance import (
     provenance,
     warn_of_cautions,
 )
+from xegpd._result.spelling import accepts_periods
 
 _SIDES = {"estimate": "", "lower": "_lower", "upper": "_upper"}
 
@@ -49,14 +51,17 @@ def tabulate(
         columns = pd.MultiIndex.from_product([columns, sides], names=["return_period", "value"])
     frame = pd.DataFrame(values.reshape(len(rows), len(columns)), rows, columns)
     frame.attrs = {"units": found[name].attrs["units"], **provenance(fit)}
+    if note := step_note(fit, from_timedelta(found["duration"].values)):
+        frame.attrs["note"] = note
     if bounds and "confidence" in fit.attrs:
         frame.attrs["confidence"] = float(fit.attrs["confidence"])
     return frame
 
 
+@accepts_periods
 def table(
     fit: xr.Dataset,
-    periods: float | Iterable[float] | None = None,
+    return_periods: float | Iterable[float] | None = None,
     durations: Any = None,
     *,
     intensity: bool = False,
@@ -66,7 +71,7 @@ def table(
 
     Parameters
     ----------
-    periods, durations
+    return_periods, durations
         As for `return_level`. By default the fit's.
     intensity
         Give mean intensities in mm/h instead of depths.
@@ -78,6 +83,7 @@ def table(
     pandas.DataFrame
         The cells' dimensions come before ``duration`` in the index; a cell with no fit has NaN.
         ``.attrs`` names the units, and the presets, definitions, statuses and flags that occur.
+        Its ``note`` says by how much the recording step understates short durations.
 
     Warns
     -----
@@ -95,15 +101,16 @@ def table(
     True
     """
     fit = loaded(fit)
-    frame = tabulate(fit, periods, durations, intensity, bool(bounds))
+    frame = tabulate(fit, return_periods, durations, intensity, bool(bounds))
     warn_of_cautions(fit)
     return frame
 
 
+@accepts_periods
 def to_csv(
     fit: xr.Dataset,
     path: str | os.PathLike[str],
-    periods: float | Iterable[float] | None = None,
+    return_periods: float | Iterable[float] | None = None,
     durations: Any = None,
     *,
     intensity: bool = False,
@@ -113,14 +120,15 @@ def to_csv(
 
     The columns are the cells' coordinates, the duration, the levels (``depth_mm_T10``, with
     ``_lower`` and ``_upper`` if the fit has intervals), and the preset, definition, status, flags
-    and covered months in words. Text that a spreadsheet would take for a formula gets a leading
+    and covered months in words. ``description`` says what the levels are, and ``note`` by how much
+    the recording step understates them. Text that a spreadsheet would take for a formula gets an
     apostrophe.
 
     Parameters
     ----------
     path
         The file to write, in UTF-8.
-    periods, durations, intensity
+    return_periods, durations, intensity
         As for `table`.
     decimal : {".", ","}
         With a decimal comma, columns are separated by semicolons.
@@ -137,7 +145,7 @@ def to_csv(
     if decimal not in (".", ","):
         raise InputError(f'decimal={decimal!r} must be "." or ",".')
     fit = loaded(fit)
-    found = tabulate(fit, periods, durations, intensity, None)
+    found = tabulate(fit, return_periods, durations, intensity, None)
     cells, stem = cell_frame(fit["status"]), "intensity_mm_h" if intensity else "depth_mm"
     seconds = from_timedelta(found.index.get_level_values("duration"))
     cell = np.arange(len(found)) * len(cells) // max(len(found), 1)
@@ -151,5 +159,13 @@ def to_csv(
         columns["confidence"] = found.attrs["confidence"]
     for name in carried(fit):
         columns[name] = in_words(name, per_cell(fit, name).values)[cell]
+    columns["description"] = found.attrs["description"]
+    if "note" in found.attrs:
+        distinct, which = np.unique(seconds, return_inverse=True)
+        notes = [
+            f"understated by the recording step: add about {share:.0%}" * (share >= LEAST_NOTED)
+            for share in step_shortfall(fit, distinct).tolist()
+        ]
+        columns["note"] = np.array(notes, object)[which]
     warn_of_cautions(fit)
     write_rows(cells, cell, columns, path, sep=";" if decimal == "," else ",", decimal=decimal)

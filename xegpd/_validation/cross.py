@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xegpd._counts.plan import Plan
-from xegpd._diagnostics.sliding import Years, dates_of
+from xegpd._diagnostics.sliding import Years, as_array
 from xegpd._durations import DAY, HOUR, all_to_seconds, label, to_timedelta
 from xegpd._errors import DataWarning, FitWarning, InputError, warn
 from xegpd._read import Rain, read_rain
@@ -169,10 +169,10 @@ def cross_validate(
     options["durations"] = to_timedelta(plan.settings.durations)
     unfitted = np.zeros(counts.size, bool)
     dealt = np.array([scores.usable & (years.labels % folds == fold) for fold in range(folds)])
-    stamps, sizes = dates_of(plan.timeline, years.numbers), dict(values[..., 0].sizes)
+    sizes = dict(values[..., 0].sizes)
     for trained, peaks in zip(dealt, peak_levels(values, years, dealt, periods), strict=True):
-        train = xr.DataArray(only(values, years, trained), record.coords, name=record.name)
-        fitted = _trained(train.assign_coords({time: stamps}), options)
+        train = replace(record, values=only(values, years, trained))
+        fitted = _trained(as_array(train, options["units"]), options)
         found = return_level(fitted, periods, to_timedelta(seconds)).variable
         # Members of one climate share their levels.
         ours = found.set_dims(sizes | dict(found.sizes)).values.reshape(peaks.shape[1:])

@@ -1,0 +1,92 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import xegpd
+
+STORM = "storm fit.nc --station a --return-period 20 --duration 24h --step 6h"
+
+
+@pytest.fixture(scope="module")
+def made():
+    rain = xegpd.simulate(8, step="6h", stations=2, seed=0).assign_coords(station=["a", "b;=1"])
+    return rain, rain.egpd.fit(["6h", "12h", "24h"], preset="design")
+
+
+@pytest.fixture
+def fit(shell, made):
+    made[0].to_netcdf("rain.nc")
+    made[1].to_netcdf("fit.nc")
+    return made[1]
+
+
+def test_maxima(shell, fit, made):
+    expected = made[0].egpd.annual_maxima(["6h", "24h"], year_start=10)
+    command = "maxima rain.nc --durations 6h,24h --year-start 10"
+    assert " ".join(f"{mm:7.1f}" for mm in expected.depth.values[1, :, 0]) in shell.ok(command).out
+    shell.ok(command, "-o maxima.csv")
+    rows = pd.read_csv("maxima.csv", parse_dates=["time"])
+    for column, name in (("depth_mm", "depth"), ("time", "time")):
+        assert (rows[column] == expected[name].transpose("station", ...).values.ravel()).all()
+    assert rows.station.iloc[-1] == "b;'=1"
+    shell.ok(command, "-o maxima.nc")
+    xr.testing.assert_equal(xr.load_dataset("maxima.nc").depth, expected.depth)
+
+
+def test_compare(shell, fit, made):
+    expected = fit.egpd.compare(made[0], 50).return_level.sel({"method": "gumbel"})
+    command = "compare fit.nc --rain rain.nc --return-periods 50"
+    assert f"{expected[0, 0, 0].item():.1f}" in shell.ok(command).out
+    shell.ok(command, "-o both.csv")
+    rows = pd.read_csv("both.csv")
+    np.testing.assert_allclose(rows.gumbel_mm, expected.T.values.ravel(), atol=1e-3)
+
+
+def test_formula(shell, fit):
+    assert f"{fit.egpd.formula().a[0].item():.5g}" in shell.ok("formula fit.nc").out
+    shell.ok("formula fit.nc --form montana -o formula.csv")
+    expected = fit.egpd.formula(form="montana").c.transpose("station", ...).values.ravel()
+    np.testing.assert_allclose(pd.read_csv("formula.csv").c, expected, rtol=1e-6)
+    assert "sherman" in shell.refuses("formula fit.nc --form other")
+
+
+@pytest.mark.parametrize(
+    "text", ["hour,share\n0,0\n6,0.1\n12,0.75\n24,1\n", "6;0,1\n12;0,75\n24;1", "10\n75\n87.5\n100"]
+)
+def test_a_storm_from_a_mass_curve(shell, fit, text):
+    Path("curve.csv").write_text(text)
+    shell.ok(STORM, "--pattern curve.csv -o storm.csv")
+    total = fit.egpd.return_level(20, "24h").values[0, 0, 0]
+    expected = total * np.array([0.1, 0.65, 0.125, 0.125])
+    np.testing.assert_allclose(pd.read_csv("storm.csv").depth_mm, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("command", "name", "start", "module"),
+    [
+        (f"{STORM} --method chicago", "a.png", b"\x89PNG", "matplotlib"),
+        (f"{STORM} --units in --start 2020-06-01", "a.dss", b"ZDSS", "hecdss"),
+        ("table fit.nc --rain rain.nc", "a.xlsx", b"PK", "xlsxwriter"),
+        ("report fit.nc --station a --rain rain.nc", "a.html", b"<!", "jinja2"),
+    ],
+)
+def test_the_suffix_picks_the_format(shell, fit, command, name, start, module):
+    pytest.importorskip(module)
+    shell.ok(command, "-o", name)
+    assert Path(name).read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize("command", ["table fit.nc", "table fit.nc -o a.csv", STORM])
+def test_short_durations_are_said_to_be_understated(shell, fit, command):
+    said = shell.ok(command).out
+    assert "11% at 6 h" in said and "--correct-step" in said
+
+
+def test_flags_that_the_output_cannot_use(shell, fit):
+    assert ".dss" in shell.refuses(STORM, "--start 2020-01-01")
+    assert ".xlsx" in shell.refuses("table fit.nc --rain rain.nc")
+    Path("curve.csv").write_text("first\nsecond\n")
+    assert "not a mass curve" in shell.refuses(STORM, "--pattern curve.csv")

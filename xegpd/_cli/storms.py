@@ -1,0 +1,119 @@
+"""``xegpd storm``"""
+
+import re
+import shutil
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xegpd._cli import display
+from xegpd._cli.options import Fit, Number, Overwrite, Sel, Station, Text, option, output
+from xegpd._cli.outputs import writing
+from xegpd._cli.parsing import keywords, parse
+from xegpd._cli.pictures import save, without_windows
+from xegpd._cli.stored import with_levels
+from xegpd._durations import HOUR, MINUTE, from_timedelta, to_seconds
+from xegpd._errors import InputError
+
+_MODELS, _PICTURES = (".inp", ".dat", ".dss"), (".png", ".pdf", ".svg", ".jpg")
+
+
+def _mass_curve(path: Path) -> np.ndarray:
+    """The numbers of a text file with one column or two, under any heading."""
+    lines = path.expanduser().read_text("utf-8-sig", errors="replace").splitlines()
+    lines = [line.strip() for line in lines if line.strip() and not line.startswith("#")]
+    # Columns apart by anything but commas may have decimal commas.
+    commas = not any(re.search(r"\d[;\t ]+\d", line) for line in lines[1:])
+    rows = [
+        line.split(",") if commas else re.split(r"[;\s]+", line.replace(",", ".")) for line in lines
+    ]
+    for body in (rows, rows[1:]):
+        try:
+            values = np.array([[float(item) for item in row] for row in body])
+        except ValueError:
+            continue
+        if values.ndim == 2 and values.shape[1] <= 2:
+            return values[:, 0] if values.shape[1] == 1 else values
+    raise InputError(
+        f"{path} is not a mass curve. It needs a row of numbers for each time: the cumulative "
+        "share of the depth, or the time and that share."
+    )
+
+
+def storm(
+    path: Fit,
+    return_periods: Annotated[
+        list[str], option("20", "In years.", "--return-period", "--return-periods")
+    ],
+    duration: display.Duration,
+    step: Annotated[str, option("10min", "It must divide the duration.")],
+    output: Annotated[
+        Path | None, output("A table (.csv), SWMM (.inp, .dat), HEC (.dss) or a picture (.png).")
+    ] = None,
+    method: Annotated[
+        Text, option("NAME", "alternating (default), chicago, euler2 or uniform.")
+    ] = None,
+    peak: Annotated[Number, option("SHARE", "When alternating or chicago peaks; 0.5.")] = None,
+    pattern: Annotated[
+        Path | None, option("FILE.csv", "A mass curve: rows of time and cumulative share.")
+    ] = None,
+    units: Annotated[Text, option("mm|in", "Those of a SWMM or DSS file.")] = None,
+    start: Annotated[Text, option("2000-01-01", "When the storm of a DSS file begins.")] = None,
+    station: Station = None,
+    sel: Sel = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Print a design storm, draw it, or write it as CSV or for SWMM, HEC-HMS or HEC-RAS."""
+    suffix = output.suffix.lower() if output else ""
+    if units not in (None, "mm") and suffix not in _MODELS:
+        raise InputError(
+            "--units is for SWMM and DSS. Name an output that ends in .inp, .dat or .dss."
+        )
+    if start and suffix != ".dss":
+        raise InputError("--start is for DSS files. Name an output that ends in .dss.")
+    fit, years = with_levels(path, station, sel), parse("return_periods", return_periods)
+    depth = fit.egpd.design_storm(
+        years if len(years) > 1 else years[0],
+        duration,
+        step,
+        pattern=pattern and _mass_curve(pattern),
+        **keywords(method=method, peak=peak),
+    )
+    rows = depth if "return_period" in depth.dims else depth.expand_dims("return_period")
+    found = rows.to_dataset(name="depth").assign_attrs(depth.attrs)
+    minutes = xr.DataArray(from_timedelta(rows["time"].values) / MINUTE, dims="time")
+
+    def steps(cell: xr.Dataset) -> str:
+        values = cell["depth"].transpose("time", "return_period").values
+        index = [*(f"{start:g} min" for start in minutes.values), "total"]
+        frame = pd.DataFrame([*values, values.sum(0)], index, [f"{y:g} y" for y in years])
+        listed = frame.to_string(float_format="%.2f", col_space=7)
+        return f"Depth in mm in each {depth.attrs['time_step']}, by its start:\n{listed}"
+
+    display.show_note(depth.attrs.get("note"))
+    if output is None:
+        display.show_cells(found, steps)
+        return
+    suffixes = (".csv", *_MODELS, *_PICTURES)
+    with writing(output, suffixes, overwrite, path, *filter(None, [pattern])) as target:
+        if suffix in _MODELS:
+            if target.path.is_file():
+                # The writers refuse to erase a model, and so must see what is there.
+                shutil.copyfile(target.path, target.draft)
+            write = depth.egpd.to_dss if suffix == ".dss" else depth.egpd.to_swmm
+            write(target.draft, **keywords(units=units, start=start))
+        elif suffix in _PICTURES:
+            without_windows()
+            save(depth.egpd.plot.storm(), target)
+        else:
+            columns = {
+                "return_period": rows["return_period"],
+                "start_min": minutes,
+                "depth_mm": rows,
+            }
+            columns["intensity_mm_h"] = rows * HOUR / to_seconds(step)
+            columns["method"] = xr.DataArray(depth.attrs["method"])
+            display.write_csv(found, columns, target.draft)
