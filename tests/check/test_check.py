@@ -37,7 +37,7 @@ def assert_one(suspect, test, period, days):
 
 
 FAULTS = {
-    "zeros": ("2004-03-10", "2005-08-20", lambda x: 0, "dry_spell", 15),
+    "zeros": ("2004-03-10", "2005-09-06", lambda x: 0, "dry_spell", 15),
     "most years zeros": ("2002", "2010", lambda x: 0, "dry_spell", 15),
     "daily sums": ("2004-03-10", "2005-03-09", lambda x: summed(x, 24), "accumulation", 15),
     "3-hour sums": ("2004", "2007", lambda x: summed(x, 3), "accumulation", 15),
@@ -80,11 +80,16 @@ def test_faults_in_daily_rain(gauge, first, last, change, test):
     assert is_flagged(rain)
 
 
+# No rain falls from 26 October to 19 November, so those days cannot date a fault.
 @pytest.mark.parametrize(
-    ("change", "test"), [(lambda x: 10 * x, "level_change"), (lambda x: summed(x, 24), "accumulation")]
+    ("first", "change", "test"),
+    [
+        ("2004-10-26", lambda x: 10 * x, "level_change"),
+        ("2004-11-17", lambda x: summed(x, 24), "accumulation"),
+    ],
 )
-def test_a_fault_of_a_few_weeks(gauge, change, test):
-    period = put(gauge, "2004-10-16", "2004-11-15", change)
+def test_a_fault_of_a_few_weeks(gauge, first, change, test):
+    period = put(gauge, first, "2004-12-19", change)
     assert_one(gauge.egpd.check(), test, period, 10)
 
 
@@ -166,7 +171,7 @@ def test_a_sound_network_gives_an_empty_table_with_the_columns(network):
     [
         ("2001", "2012", lambda x: 10 * x, "neighbour_factor", 0),
         ("2001", "2012", lambda x: x / 25.4, "neighbour_factor", 0),
-        ("2004-10-05", "2004-12-20", lambda x: 0, "neighbours_wet", 15),
+        ("2004-09-25", "2004-12-20", lambda x: 0, "neighbours_wet", 15),
     ],
 )
 def test_what_only_neighbours_show(network, placed, first, last, change, test, days):
@@ -192,8 +197,15 @@ def test_a_record_day_on_which_the_neighbours_were_dry(network):
 
 
 def test_a_storm_that_a_neighbour_saw_too_is_no_spike(network):
-    network.loc[:, "2007-07-29 11:00":"2007-07-29 13:00"] = [[0, 180, 0], [9, 95, 20], *[[0] * 3] * 3]
+    network.loc[:, "2007-07-29 11:00":"2007-07-29 13:00"] = [
+        [0, 180, 0],
+        [9, 95, 20],
+        *[[0] * 3] * 3,
+    ]
     assert list(network.egpd.check(neighbours=False).test) == ["spike"]
+    assert network.egpd.check().empty
+    network[1].loc["2007-07-29 11:00":"2007-07-29 13:00"] = [0, 170, 0]
+    assert list(network.egpd.check(neighbours=False).test) == ["spike", "spike"]
     assert network.egpd.check().empty
 
 

@@ -159,7 +159,7 @@ def ragged(rain):
         lambda rain: rain.rename(station="name").swap_dims(name="site"),
         lambda rain: rain.assign_coords(station=rain.station.astype("S")),
         lambda rain: rain.expand_dims(member=[4]).stack(cell=["member", "station"]),
-        lambda rain: rain.assign_coords(time=rain.get_index("time").tz_localize("Etc/GMT+5")),
+        lambda rain: rain.assign_coords(time=rain.get_index("time").tz_localize("Etc/GMT+6")),
         lambda rain: rain.isel(time=slice(None, None, -1)),
     ],
 )

@@ -26,7 +26,7 @@ def test_symptoms(seed, wet, gaps):
 
     depths = [-1 if np.isnan(v) else round(v * 1e4) for v in rain.values] + [-1] * 25
     month = (12 * (rain.time.dt.year - 2003) + rain.time.dt.month - 1).values
-    months, sizes = np.zeros((8, 24)), np.zeros((3, 512))
+    months, sizes = np.zeros((9, 24)), np.zeros((3, 512))
     for i, (m, depth) in enumerate(zip(month, depths, strict=False)):
         if depth >= 0:
             rainy_day = i % 24 == 0 and max(depths[i : i + 24]) > 0
@@ -37,6 +37,7 @@ def test_symptoms(seed, wet, gaps):
             echo = depth >= 6000 and max(depths[i + 1 : i + 24]) <= 0 < depths[i + 24]
             heavy = depth >= 30_000
             months[[2, 3, 5, 6, 7], m] += 1, size, heavy, heavy and not beside, echo
+            months[8, m] += depth < 10_000
             abrupt = beside / depth > 0.01 or depths[i + 1] < 0
             sizes[2 if beside / depth > 0.08 else int(abrupt), size] += 1
     np.testing.assert_array_equal(found.months[:, 0], months)

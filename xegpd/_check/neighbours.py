@@ -189,16 +189,32 @@ def disagreements(
     return periods
 
 
-def is_borne_out(clock: Clock, period: Period, days: Days, near: np.ndarray) -> bool:
-    """Whether the neighbours saw the storm, or the drought, that a gauge's own record doubts."""
+def _is_shared_drought(clock: Clock, period: Period, around: np.ndarray) -> bool:
     first, last = np.searchsorted(clock.days, [period.first, period.stop - 1], side="right") - 1
-    if period.test == "spike" and period.depth:
-        return bool(np.any(days.peaks[near, max(first - 1, 0) : last + 2] >= period.depth / 2.5))
-    if period.test == "dry_spell":
-        during = days.totals[near, first : last + 1]
-        during = during[np.isfinite(during).mean(axis=1) > 0.8]
-        return len(during) >= 2 and bool(np.nansum(during, axis=1).max() < 10)
-    return False
+    during = around[:, first : last + 1]
+    during = during[np.isfinite(during).mean(axis=1) > 0.8]
+    return len(during) >= 2 and bool(np.nansum(during, axis=1).max() < 10)
+
+
+def _clear(clock: Clock, days: Days, alike: list[np.ndarray], periods: list[list[Period]]) -> None:
+    """Drop the spikes and dry spells that neighbours saw too. Such a storm rejoins its day."""
+    spikes = {
+        (cell, period): int(np.searchsorted(clock.days, period.first, side="right")) - 1
+        for cell, found in enumerate(periods)
+        for period in found
+        if period.depth
+    }
+    peaks = days.peaks.copy()
+    for (cell, period), day in spikes.items():
+        peaks[cell, day] = max(peaks[cell, day], period.depth)
+    for (cell, period), day in spikes.items():
+        if np.any(peaks[alike[cell], max(day - 1, 0) : day + 2] >= period.depth / 2.5):
+            periods[cell].remove(period)
+            days.totals[cell, day] += period.depth
+    for found, near in zip(periods, alike, strict=True):
+        for period in [period for period in found if period.test == "dry_spell"]:
+            if _is_shared_drought(clock, period, days.totals[near]):
+                found.remove(period)
 
 
 def compare(
@@ -210,12 +226,12 @@ def compare(
     ratios = [
         usual_ratios(clock, totals[cell], totals[near]) for cell, near in enumerate(neighbours)
     ]
-    for cell, near in enumerate(neighbours):
-        usable = np.isfinite(ratios[cell])
-        others = totals[near[usable]] * ratios[cell][usable, None]
-        near = near[usable & (np.abs(np.log(ratios[cell])) < np.log(3))]
-        kept = [period for period in periods[cell] if not is_borne_out(clock, period, days, near)]
-        new = list(wrong_unit(clock, ratios[cell]))
+    pairs = list(zip(neighbours, ratios, strict=True))
+    _clear(clock, days, [near[np.abs(np.log(usual)) < np.log(3)] for near, usual in pairs], periods)
+    for cell, (near, usual) in enumerate(pairs):
+        usable = np.isfinite(usual)
+        others = totals[near[usable]] * usual[usable, None]
+        new = list(wrong_unit(clock, usual))
         if len(others) >= 2 and not new:
             new = disagreements(clock, totals[cell], days.peaks[cell], others)
-        periods[cell] = kept + new
+        periods[cell] += new

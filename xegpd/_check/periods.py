@@ -55,7 +55,8 @@ def _spikes(clock: Clock, depths: np.ndarray) -> Iterator[Period]:
 
     def beyond(among: np.ndarray) -> np.ndarray:
         counts = np.bincount((kinds * CLASSES + sizes)[among], minlength=3 * CLASSES)
-        calm = values[among & ~doubtful].max(initial=0) < 0.4 * values[~doubtful].max(initial=0)
+        tenth = [np.sort(np.r_[[0] * 10, part])[-10] for part in (values[among], values)]
+        calm = tenth[0] < 0.45 * tenth[1]
         limits = spike_limits(counts.reshape(1, 3, CLASSES), step, calm)[0]
         return sizes >= np.r_[limits, CLASSES][kinds]
 

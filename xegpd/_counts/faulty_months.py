@@ -15,6 +15,7 @@ from xegpd._durations import HOUR
 from xegpd._kernels.symptoms import (
     ECHOES,
     HEAVY,
+    LIGHT,
     LONE,
     PER_OCTAVE,
     RAINY,
@@ -183,6 +184,9 @@ def _scale_factor(months: np.ndarray, inside: np.ndarray, shift: float) -> float
         return None
     # A few weeks of too little rain move no level.
     if shift < 0 and np.count_nonzero(rainy[inside]) < 4:
+        return None
+    # One cyclone can scale a month, but its days are few, or some of its rain is light.
+    if length < 3 and not np.any(inside & (months[LIGHT] == 0) & (months[WET_DAYS] >= 6)):
         return None
     usual = _expected(total, steps, ~inside)
     seen = inside & (usual > 0)

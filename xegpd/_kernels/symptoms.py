@@ -15,15 +15,17 @@ from xegpd._kernels.streams import BIN_BITS, LAST_BIN, ROW_SHIFT, bump, flush, p
 from xegpd._kernels.workspace import GAP, INDEX, MONTH, START, STOP, Counting, Scratch
 
 # SIZES adds the size classes of the RAINY steps. LONE steps are HEAVY ones with no rain on either
-# side. An ECHO is a rainy step after which the next rain comes exactly a day later.
-STEPS, TOTAL, RAINY, SIZES, WET_DAYS, HEAVY, LONE, ECHOES = range(8)
-FIELDS = 8
+# side. An ECHO is a rainy step after which the next rain comes exactly a day later. LIGHT
+# steps hold less than 1 mm.
+STEPS, TOTAL, RAINY, SIZES, WET_DAYS, HEAVY, LONE, ECHOES, LIGHT = range(9)
+FIELDS = 9
 # The two steps beside a value hold up to 1% of it, up to 8%, or more.
 ISOLATED, ABRUPT, EMBEDDED = range(3)
 PER_OCTAVE, CLASSES, LENGTH_CLASSES = 16, 512, 288
 # In 1e-4 mm.
 WET_DAY, HEAVY_STEP, LEAST_ECHO, LEAST_RUN = 500, 30_000, 6_000, 30_000
 SHORTEST_RUN = 3
+_LIGHT_STEP = 9_500
 
 
 @inner
@@ -38,7 +40,7 @@ def _count_months(
 ) -> None:
     """Write the first row, and leave the second in the bins."""
     sums, rainy, bins, day, end = s.sums, s.rainy, s.bins, plan.day, depths.size
-    i = steps = total = wet = sizes = days = heavy = lone = echoes = 0
+    i = steps = total = wet = sizes = days = heavy = lone = echoes = light = 0
     for p in range(pieces.shape[0]):
         start, stop = pieces[p, START], pieces[p, STOP]
         steps += stop - start - (sums[stop] - sums[start]) // GAP
@@ -59,18 +61,19 @@ def _count_months(
             kind = ((100 * beside > depth) | (after < 0)) + (25 * beside > 2 * depth)
             bins[np.uint64(kind * CLASSES + size)] += 1
             wet, sizes = wet + 1, sizes + size
+            light += depth < _LIGHT_STEP
             heavy += depth >= HEAVY_STEP
             lone += (depth >= HEAVY_STEP) & (beside == 0)
             echoes += (i < count) & (rainy[np.uint64(i)] == at + day) & (depth >= LEAST_ECHO)
         if p + 1 == pieces.shape[0] or pieces[p + 1, MONTH] != pieces[p, MONTH]:
             key = plan.symptom_row << ROW_SHIFT | pieces[p, MONTH] << BIN_BITS
             to, last = s.cursor[0], s.cursor[1]
-            for value in (steps, total, wet, sizes, days, heavy, lone, echoes * (day > 1)):
+            for value in (steps, total, wet, sizes, days, heavy, lone, echoes * (day > 1), light):
                 if value:
                     to, last = put(s.data, put(s.data, to, key - last), value), key
                 key += 1
             s.cursor[0], s.cursor[1] = to, last
-            steps = total = wet = sizes = days = heavy = lone = echoes = 0
+            steps = total = wet = sizes = days = heavy = lone = echoes = light = 0
 
 
 @inner
@@ -103,6 +106,8 @@ def _count_runs(
 def count_symptoms(
     depths: np.ndarray, pieces: np.ndarray, plan: Counting, count: int, s: Scratch
 ) -> None:
+    if plan.symptom_row < 0:  # so that their cost can be measured
+        return
     _count_months(depths, pieces, plan, count, s)
     for word in range(3 * CLASSES // 64):
         s.used[word] = -1
