@@ -3,7 +3,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(
@@ -12,6 +12,7 @@ settings.register_profile(
     deadline=None,
     database=None,
     max_examples=40,
+    phases=set(Phase) - {Phase.explain},
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

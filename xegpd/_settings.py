@@ -33,7 +33,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "seasons": True,
         "censor": 0.97,
         "definition": "annual_max",
-        "xi_prior": (0.15, 0.2),
+        "xi_prior": (0.12, 0.1),
     },
 }
 _LADDER = (
@@ -48,6 +48,9 @@ class Settings:
     """Durations are seconds. `seasons` is empty, or pairs of a name and its months."""
 
     durations: tuple[int, ...]
+    ladder: tuple[int, ...]
+    """The durations that the model is fitted to. Under "design" they follow from the time step
+    alone, so that no level depends on which others were asked for."""
     return_periods: tuple[float, ...]
     months: tuple[int, ...]
     resolution: float | None
@@ -61,12 +64,28 @@ class Settings:
     definition: str
     correct_step: bool
     pooled: bool
+    trend: bool
+    members: str | None
     interval: str | None
     confidence: float
     n_boot: int
     block: int
     seed: int
     keep_replicates: bool
+
+    @property
+    def counted(self) -> tuple[int, ...]:
+        return tuple(sorted({*self.durations, *self.ladder}))
+
+    @property
+    def fitted(self) -> tuple[int, ...]:
+        """The durations whose curves are kept: a level also depends on all shorter ones."""
+        return tuple(d for d in self.counted if d <= self.durations[-1])
+
+    @property
+    def storm_tail(self) -> bool:
+        """Whether rare levels also rest on a tail fitted to the largest storms."""
+        return self.preset == "design" and self.definition != "windows"
 
     @property
     def season_count(self) -> int:
@@ -82,7 +101,7 @@ class Settings:
 
     @property
     def needs_storms(self) -> bool:
-        return self.definition != "windows" or self.pooled
+        return self.definition != "windows" or self.pooled or self.trend
 
 
 def settings_from(step: int, **given: Any) -> Settings:
@@ -98,6 +117,7 @@ def settings_from(step: int, **given: Any) -> Settings:
     }
     option = (defaults | {name: v for name, v in given.items() if v is not None}).get
     durations = _durations(option("durations"), step)
+    ladder = _durations(None, step) if preset == "design" else durations
     months = _months(option("months", range(1, 13)), "months")
     seasons = _seasons(option("seasons"), months)
     definition = _choice("definition", option("definition"), DEFINITIONS)
@@ -116,10 +136,11 @@ def settings_from(step: int, **given: Any) -> Settings:
         resolution = round(_number("resolution", resolution, 0.01, 25.4, "in mm"), 4)
     return Settings(
         durations=durations,
+        ladder=ladder,
         return_periods=tuple(np.unique(check_periods(option("return_periods"), definition))),
         months=tuple(sorted(m for _, group in seasons for m in group)) if seasons else months,
         resolution=resolution,
-        degree=_degree(option("degree"), len(durations)),
+        degree=_degree(option("degree"), len(ladder)),
         windows=_choice("windows", option("windows"), ("fixed", "sliding")),
         accumulated=option("accumulated") if restarts_of(option("accumulated")) else None,
         preset=preset,
@@ -128,11 +149,13 @@ def settings_from(step: int, **given: Any) -> Settings:
         xi_prior=_prior(option("xi_prior")),
         definition=definition,
         correct_step=correct_step,
-        pooled=option("pool") is not None,
+        pooled=option("pool") is not None or option("radius") is not None,
+        trend=option("covariate") is not None,
+        members=None if option("members") is None else str(option("members")),
         interval=interval,
         confidence=_number("confidence", option("confidence"), 0.01, 0.9999, "such as 0.95"),
         n_boot=_whole("n_boot", option("n_boot"), 2, _MOST_REPLICATES),
-        block=_block(option("block"), durations[-1], interval),
+        block=_block(option("block"), durations[-1], ladder[-1], interval),
         seed=_whole("seed", option("seed"), 0, 2**63 - 1),
         keep_replicates=keep_replicates,
     )
@@ -293,9 +316,9 @@ def _prior(prior: Any) -> tuple[float, float] | None:
     return mean, _number("xi_prior", pair[1], 1e-4, 100, "its standard deviation")
 
 
-def _block(block: Any, longest: int, interval: str | None) -> int:
+def _block(block: Any, longest: int, top_rung: int, interval: str | None) -> int:
     if block is None:
-        return max(14 * DAY, -(-4 * longest // DAY) * DAY)
+        return max(14 * DAY, -(-4 * max(longest, top_rung) // DAY) * DAY)
     seconds = to_seconds(block, "block")
     if interval and seconds < max(longest, DAY):
         raise InputError(

@@ -17,6 +17,7 @@ class Status(enum.IntEnum):
     NOT_A_RUNNING_TOTAL = 10
     ISOLATED_VALUES = 11
     NOT_WRITTEN = 12
+    NO_COVARIATE = 13
 
 
 class Flag(enum.IntFlag):
@@ -40,6 +41,8 @@ class Flag(enum.IntFlag):
     RATE_SUMMED = 131072
     DEPTH_AVERAGED = 262144
     PACKING_EXCEEDED = 524288
+    POOL_OF_ONE = 1048576
+    NO_OVERLAP = 2097152
 
 
 SUSPECT = (
@@ -74,6 +77,7 @@ STATUS_WORDS = {
         "isolated values between gaps, as where part of a record has a longer step or only wet "
         "steps are listed; resample it, or fill dry steps with 0"
     ),
+    Status.NO_COVARIATE: "the covariate is missing or constant in the years that the cell observed",
     Status.NOT_WRITTEN: "the cell was never written; the run that stored this fit did not finish",
 }
 FLAG_WORDS = {
@@ -94,7 +98,9 @@ FLAG_WORDS = {
     Flag.FEW_BLOCKS: "fewer than 20 blocks hold data, so intervals are too narrow",
     Flag.SUSPECT_VALUES: "values that a faulty gauge would give; rain.egpd.check() lists them",
     Flag.HETEROGENEOUS: "the pool is not one climate, so its members lean on it less",
-    Flag.DISCORDANT: "unlike the rest of its pool, and left out of it; check its units",
+    Flag.DISCORDANT: "unlike the rest of its pool in scale or in shape; check its units",
+    Flag.POOL_OF_ONE: "no other usable cell is in its pool, so it borrows nothing",
+    Flag.NO_OVERLAP: "shares no observed month with the rest of its pool, whose years may differ",
     Flag.WEAK_TREND: "the record cannot tell how rain scales with the covariate; pool more cells",
     Flag.COVARIATE_EXTRAPOLATED: "levels are for a covariate beyond those of the record",
     Flag.RATE_SUMMED: (

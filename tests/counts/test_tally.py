@@ -36,7 +36,8 @@ def counted(rain, **options):
 
 
 def histograms(plan, counters, rows, resolution):
-    counts = counters.unpack(plan.rows).by_tick(rows, np.array([plan.bin_width / resolution]))
+    scale = np.array([plan.bin_width / resolution])
+    counts = counters.unpack(plan.rows).by_tick(np.array(rows), scale, rows.step)
     spans = itertools.pairwise(counts.starts)
     return [dict(zip(counts.ticks[a:b], counts.counts[a:b], strict=True)) for a, b in spans], counts
 

@@ -73,7 +73,7 @@ def test_the_step_correction_fades_with_duration_and_is_recorded(gauge):
         gauge.egpd.fit(DURATIONS, preset="design", correct_step=c) for c in (False, True)
     )
     ratio = (fixed.return_level / plain.return_level).values[:, 0]
-    np.testing.assert_allclose(ratio, fixed.step_factor)
+    np.testing.assert_allclose(ratio, fixed.step_factor.sel(fitted_duration=fixed.duration))
     assert 1.15 > ratio[0] > 1.08 and 1 < ratio[2] < 1.01
     assert (fixed.attrs["correct_step"], plain.attrs["correct_step"]) == (1, 0)
     xr.testing.assert_allclose(fixed.egpd.return_level(), fixed.return_level)
@@ -85,8 +85,12 @@ def test_a_pool_shares_its_shape_and_each_cell_keeps_its_scale(gauge, preset):
     fit = rain.egpd.fit(DURATIONS, pool="station", preset=preset)
     assert fit.status.values.tolist() == [0, 0, Status.NO_DATA, Status.IMPOSSIBLE_TOTAL]
     assert fit.pool_size.values.tolist() == [2, 2, 0, 0]
-    assert fit.resolution.values[:2].tolist() == [0.2, 0.2]
-    np.testing.assert_array_equal(fit.xi[..., 0], fit.xi[..., 1])
+    if preset == "paper":
+        assert fit.resolution.values[:2].tolist() == [0.2, 0.2]
+        np.testing.assert_array_equal(fit.xi[..., 0], fit.xi[..., 1])
+    else:  # one coarse gauge does not coarsen the others
+        assert fit.resolution.values[:2].tolist() == [0.1, 0.2]
+        np.testing.assert_allclose(fit.tail_shape[..., 0], fit.tail_shape[..., 1], atol=1e-6)
     np.testing.assert_allclose(fit.return_level[..., 1] / fit.return_level[..., 0], 2, rtol=0.02)
     xr.testing.assert_equal(
         fit.isel(station=[0, 1]), rain[:2].egpd.fit(DURATIONS, pool="station", preset=preset)

@@ -98,7 +98,7 @@ def test_failed_refits_are_counted_and_flagged(gauge, monkeypatch):
 
         return wrapped
 
-    for name in ("climb", "estimate"):
+    for name in ("climb", "best_optimum"):
         monkeypatch.setattr(bootstrap, name, failing(getattr(bootstrap, name)))
     fit = gauge.egpd.fit(DURATIONS, interval="bootstrap", n_boot=20, keep_replicates=True)
     assert fit.n_failed == np.isnan(fit.xi_replicates).sum() == 3

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xegpd._errors import InputError
-from xegpd._maps.places import EARTH_RADIUS, degrees_of, metres_per_unit, pair
+from xegpd._read.places import EARTH_RADIUS, degrees_of, metres_per_unit, pair
 
 COLUMNS = ("start", "end", "test", "evidence")
 GAUGE_COLUMN = re.compile(r"(station|site|gauge|location)s?_?(name|id)?")

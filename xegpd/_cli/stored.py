@@ -12,8 +12,8 @@ from xegpd._cli import inputs
 from xegpd._cli.messages import note
 from xegpd._cli.parsing import parse
 from xegpd._errors import InputError
-from xegpd._maps import places
 from xegpd._products.cells import text
+from xegpd._read import places
 from xegpd._read.tables import is_table
 from xegpd._result.format import require
 from xegpd._result.provenance import CODES

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xegpd._counts.counts import Counts
 from xegpd._counts.plan import Plan
-from xegpd._counts.record import Record
 
 _LEAST_IN_STRATUM = 6
 
@@ -43,11 +43,9 @@ class Blocks:
 
 
 def blocks_of(plan: Plan) -> Blocks:
-    edges, months, runs = plan.block_edges, plan.timeline.month_edges, plan.timeline.runs
+    edges, months = plan.block_edges, plan.timeline.month_edges
     cuts = np.union1d(edges, np.clip(months, edges[0], edges[-1]))
-    ends = np.cumsum(runs[:, 1])
-    corners = np.stack([runs[:, 0], runs.sum(axis=1)], axis=1).ravel()
-    stamps = np.diff(np.interp(cuts, corners, np.stack([ends - runs[:, 1], ends], axis=1).ravel()))
+    stamps = plan.timeline.stamps_between(cuts)
     month = np.clip(np.searchsorted(months, cuts[:-1], side="right") - 1, 0, months.size - 2)
     present = np.zeros((edges.size - 1, 12))
     where = np.searchsorted(edges, cuts[:-1], side="right") - 1, plan.calendar_months[month]
@@ -65,7 +63,7 @@ def blocks_of(plan: Plan) -> Blocks:
     return Blocks(edges.size - 1, strata)
 
 
-def years_by_block(record: Record) -> np.ndarray:
+def years_by_block(record: Counts) -> np.ndarray:
     """(cell, block): observed years."""
     cells, blocks = record.shape[0], record.plan.block_edges.size - 1
     cell, block, _, steps = record.entries.row(record.plan.presence_row)

@@ -90,6 +90,22 @@ class Entries:
     counts: np.ndarray
     rows: np.ndarray
 
+    def joined(self, members: int, rows: range, groups: int) -> "Entries":
+        """Every so many consecutive cells as one. In some `rows` the members keep their `groups`
+        apart: group `g` of member `m` becomes ``m * groups + g``.
+        """
+        if members == 1:
+            return self
+        edges = self.rows.reshape(-1, members, self.rows.shape[1]).swapaxes(1, 2)
+        lengths = np.diff(edges, axis=1)  # (cell, row, member)
+        where = ranges(edges[:, :-1].ravel(), lengths.ravel())
+        shift = np.zeros_like(lengths)
+        shift[:, rows.start : rows.stop] = np.arange(members) * groups << streams.BIN_BITS
+        keys = self.keys[where] + np.repeat(shift.ravel(), lengths.ravel())
+        starts = np.r_[0, np.cumsum(lengths.sum(axis=2))]
+        cell, row = np.ogrid[: len(edges), : self.rows.shape[1]]
+        return Entries(keys, self.counts[where], starts[cell * lengths.shape[1] + row])
+
     def row(self, row: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The cell, group, bin and count of each entry in one row."""
         lengths = self.rows[:, row + 1] - self.rows[:, row]
@@ -106,13 +122,13 @@ class Entries:
         counts[ranges(edges[:, :-1].ravel(), lengths)] *= np.repeat(weights.ravel(), lengths)
         return Entries(self.keys, counts, self.rows)
 
-    def by_tick(self, rows: range, ticks_per_bin: np.ndarray) -> "TickCounts":
+    def by_tick(self, rows: np.ndarray, ticks_per_bin: np.ndarray, span: int = 1) -> "TickCounts":
         """Histograms of some rows, cell by cell, each cell on its own lattice.
 
-        Where `rows` has a step, each is added to those that it steps over.
+        Each histogram adds up `span` consecutive rows.
         """
-        edges = self.rows[:, rows.start : rows.stop + 1 : rows.step]
-        spans = np.stack([edges[:, :-1], edges[:, 1:]], axis=-1).reshape(-1, 2)
+        spans = np.stack([self.rows[:, rows], self.rows[:, rows + span]], axis=-1).reshape(-1, 2)
+        spans = writable(spans)
         most = np.diff(spans).sum()
         starts, dry = np.zeros(len(spans) + 1, np.int64), np.empty(len(spans))
         ticks, counts = np.empty(most, np.int64), np.empty(most)

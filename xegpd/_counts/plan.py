@@ -13,6 +13,7 @@ from xegpd._read.timeline import Timeline
 from xegpd._settings import Settings
 
 FINEST_TICK = 0.1
+_FEW_GROUPS = 31  # a prime, so that groups do not fall in step with the seasons
 # Metric and inch buckets and reporting steps, in mm.
 CANDIDATE_TICKS = np.array(
     [
@@ -33,10 +34,30 @@ class Plan:
     timeline: Timeline
     scale: float
     """Raw value to mm per step."""
+    members: int = 1
+    """Series of rain to a cell. Member `m` of cell `c` is series ``c * members + m``."""
+
+    def series_of(self, cells: np.ndarray) -> np.ndarray:
+        """The series of these cells, along their last axis."""
+        series = cells[..., None] * self.members + np.arange(self.members)
+        return series.reshape(*cells.shape[:-1], -1)
 
     @cached_property
     def steps(self) -> np.ndarray:
-        return np.array(self.settings.durations) // self.timeline.step
+        return np.array(self.settings.counted) // self.timeline.step
+
+    @cached_property
+    def rungs(self) -> np.ndarray:
+        """Where the durations of the ladder lie among those that are counted."""
+        return np.searchsorted(self.settings.counted, self.settings.ladder)
+
+    @cached_property
+    def strides(self) -> np.ndarray:
+        """Steps from one counted window to the next."""
+        if self.settings.windows == "fixed":
+            return self.steps
+        # Windows that overlap by more than three quarters add next to nothing.
+        return np.maximum(self.steps // 4 * (self.settings.preset == "design"), 1)
 
     @cached_property
     def radii(self) -> np.ndarray:
@@ -65,7 +86,7 @@ class Plan:
     @cached_property
     def window_weights(self) -> np.ndarray:
         """What one counted window of each duration is worth."""
-        return 1 / self.steps if self.settings.windows == "sliding" else np.ones(self.steps.size)
+        return self.strides / self.steps
 
     @property
     def bin_width(self) -> float:
@@ -130,6 +151,35 @@ class Plan:
         length = -(-self.settings.block // self.timeline.step)
         return np.arange(first // length, -(-stop // length) + 1) * length
 
+    @property
+    def groups_windows(self) -> bool:
+        """Under "design", the fast bounds of annual maxima come from the storms. The windows then
+        only serve the parameters' bounds, for which a few groups of blocks do, in flat memory.
+        """
+        settings = self.settings
+        return settings.storm_tail and (settings.interval, settings.definition) == (
+            "fast",
+            "annual_max",
+        )
+
+    @cached_property
+    def window_groups(self) -> int:
+        """Windows are counted by their block's number modulo this."""
+        blocks = self.block_edges.size - 1
+        return min(_FEW_GROUPS, blocks) if self.groups_windows else blocks
+
+    @cached_property
+    def year_edges(self) -> np.ndarray:
+        """Step numbers that bound the record's calendar years."""
+        edges = self.timeline.month_edges
+        return np.r_[edges[0], edges[1:-1][self.calendar_months[1:] == 0], edges[-1]]
+
+    @cached_property
+    def storm_edges(self) -> np.ndarray:
+        """Storms are counted by block and, for a trend, by year too."""
+        blocks, years = self.block_edges, self.year_edges
+        return np.union1d(blocks, years.clip(*blocks[[0, -1]])) if self.settings.trend else blocks
+
     @cached_property
     def cleaning(self) -> cleaning.Cleaning:
         return cleaning_rule(self.timeline, self.scale, self.settings.accumulated)
@@ -139,7 +189,7 @@ class Plan:
         return workspace.Counting(
             steps=self.steps,
             radii=self.radii,
-            sliding=self.settings.windows == "sliding",
+            strides=self.strides,
             seasons=self.settings.season_count,
             bins_per_unit=1 / (self.bin_width * UNITS_PER_MM),
             per_candidate=np.tile(1 / (CANDIDATE_TICKS * UNITS_PER_MM), 2),

@@ -104,12 +104,13 @@ def _pieces(plan: Plan, slots: np.ndarray, start: int, stop: int) -> tuple[np.nd
     index, length, run = cuts[:-1][inside], np.diff(cuts)[inside], run[inside]
     slot = index - offsets[first][run]
     month = np.searchsorted(edges, index, side="right") - 1
-    pieces = np.empty((index.size, 7), np.int64)
+    pieces = np.empty((index.size, 8), np.int64)
     pieces[:, workspace.START], pieces[:, workspace.STOP] = slot, slot + length
     pieces[:, workspace.LIMIT] = np.minimum(slot + plan.season_ends[month] - index, size)
     pieces[:, workspace.INDEX] = index
     pieces[:, workspace.SEASON] = plan.month_seasons[month]
     pieces[:, workspace.BLOCK] = np.searchsorted(plan.block_edges, index, side="right") - 1
+    pieces[:, workspace.STORMS] = np.searchsorted(plan.storm_edges, index, side="right") - 1
     pieces[:, workspace.MONTH] = month + plan.timeline.first_month % 12
     chosen = pieces[:, workspace.SEASON] >= 0
     return pieces[chosen & (index >= start) & (index < stop)], ranges(
@@ -127,6 +128,9 @@ def _count(plan: Plan, stretch: Stretch, start: int, stop: int) -> Counters:
     pieces, unchosen = _pieces(plan, slots, start, stop)
     if not pieces.size:
         return nothing
+    grouped = pieces.copy()
+    grouped[:, workspace.BLOCK] %= plan.window_groups
+    grouped = grouped[np.lexsort(grouped[:, [workspace.BLOCK, workspace.SEASON]].T)]
     size = int(slots[-1, 0] + slots[-1, 2])
     slab = min(cells, max(1, _SLAB_VALUES // size))
     depths = np.full((slab, size), cleaning.MISSING, np.int32)
@@ -149,9 +153,9 @@ def _count(plan: Plan, stretch: Stretch, start: int, stop: int) -> Counters:
         out, starts = depths[: len(raw)], np.zeros(len(raw) + 1, np.int64)
         cleaning.clean(raw, slots, plan.cleaning, out)
         out[:, unchosen] = cleaning.MISSING
-        counting.count_cells(out, pieces, plan.counting, scratch, starts)
+        counting.count_cells(out, pieces, grouped, plan.counting, scratch, starts)
         if starts[-1] >= scratch.data.size:
             scratch = scratch._replace(data=np.empty(2 * starts[-1], np.uint8))
-            counting.count_cells(out, pieces, plan.counting, scratch, starts)
+            counting.count_cells(out, pieces, grouped, plan.counting, scratch, starts)
         parts.append(Counters(scratch.data[: starts[-1]].copy(), starts))
     return Counters.concatenate(parts)

@@ -53,7 +53,7 @@ def as_recorded(fit: xr.Dataset) -> xr.Dataset:
 def _claims(chosen: np.ndarray, periods: np.ndarray, batch: Batch) -> np.ndarray:
     """(cell, 3, duration, period): each level, its whole ticks, and the yearly rate above those."""
     tick, rates = batch.resolution, rate_of(periods, batch.definition)
-    levels = ordered(enforce_ordering(batch.curves.unlifted(rates)), periods)
+    levels = ordered(enforce_ordering(batch.curves.depth(rates)), periods)
     ticks = np.floor(levels / tick)
     # Totals are rounded, so those above tick a begin at a + 1/2. The wet ones begin at 0.
     above = batch.curves.rate(np.where(ticks > 0, ticks + 0.5, 0) * tick)

@@ -63,7 +63,7 @@ class Totals:
         ranks = np.union1d(ranks, np.geomspace(ranks[-1], last, _FURTHER_RANKS).round())
         shares = betaincinv(ranks, size + 1 - ranks, np.array(_RANGE)[::-1, None])
         rates = np.vstack([ranks / (size + 1), shares]) * size / years
-        fitted, low, high = self._curve(fit, "unlifted", rates)
+        fitted, low, high = self._curve(fit, "depth", rates)
         out = {"observed": self.largest(ranks), "fitted": fitted, "low": low, "high": high}
         if "lower_ratio" in fit:
             periods = np.minimum(period_of(rates[0], definition), LONGEST_PERIOD)

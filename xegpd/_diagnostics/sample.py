@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from xegpd._counts.counters import Entries, ranges
+from xegpd._counts.counts import Counts, histograms_of
 from xegpd._counts.histograms import add_rows, count_above, row_of, row_sums, top_mean
 from xegpd._counts.plan import FINEST_TICK, Plan
-from xegpd._counts.record import Record, histograms_of
 from xegpd._counts.screening import coverage_of, screen
 from xegpd._diagnostics.matching import JOINED
 from xegpd._errors import InputError
@@ -121,7 +121,7 @@ def sample_of(plan: Plan, definition: str, entries: Entries, *stored: np.ndarray
         raise InputError(JOINED)
 
     coverage = coverage_of(plan, entries)
-    record = Record(plan, entries, coverage, np.where(fitted, resolution, FINEST_TICK))
+    record = Counts(plan, entries, coverage, np.where(fitted, resolution, FINEST_TICK))
     count = {"windows": _windows, "storms": _storms, "annual_max": _maxima}[settings.definition]
     data, years = count(record)
     quality = screen(plan, entries, coverage).status
@@ -137,7 +137,7 @@ def sample_of(plan: Plan, definition: str, entries: Entries, *stored: np.ndarray
     return Sample(data, np.broadcast_to(years, record.shape[::2]), outcome)
 
 
-def _windows(record: Record) -> tuple[Histograms, np.ndarray]:
+def _windows(record: Counts) -> tuple[Histograms, np.ndarray]:
     """Seasons are weighted to equal years, as the fit adds their rates and not their counts."""
     (cells, _, durations), plan = record.shape, record.plan
     seen, lengths = record.complete * plan.settings.durations, record.lengths[..., None]
@@ -149,11 +149,11 @@ def _windows(record: Record) -> tuple[Histograms, np.ndarray]:
     return add_rows(data, np.broadcast_to(into, record.shape).ravel(), cells * durations), years
 
 
-def _storms(record: Record) -> tuple[Histograms, np.ndarray]:
+def _storms(record: Counts) -> tuple[Histograms, np.ndarray]:
     return histograms_of(record.storms), record.years[:, None]
 
 
-def _maxima(record: Record) -> tuple[Histograms, np.ndarray]:
+def _maxima(record: Counts) -> tuple[Histograms, np.ndarray]:
     """The largest storm of each complete year, so that none counts in two years."""
     plan, entries, cells = record.plan, record.entries, record.shape[0]
     cell, year, _, steps = entries.row(plan.presence_row)

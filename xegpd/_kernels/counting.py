@@ -25,6 +25,7 @@ from xegpd._kernels.workspace import (
     SEASON,
     START,
     STOP,
+    STORMS,
     Counting,
     Scratch,
 )
@@ -36,33 +37,33 @@ def _bin(total: int, plan: Counting) -> int:
 
 
 @inner
-def _windows(pieces: np.ndarray, plan: Counting, season: int, d: int, s: Scratch) -> None:
+def _windows(pieces: np.ndarray, plan: Counting, d: int, s: Scratch) -> None:
+    """Count the windows that begin in `pieces`, which are of one season."""
     sums, totals, bins, used = s.sums, s.totals, s.bins, s.used
-    length, row = plan.steps[d], season * plan.steps.size + d
-    stride, top = 1 if plan.sliding else length, 0
+    length, row = plan.steps[d], pieces[0, SEASON] * plan.steps.size + d
+    stride, top = plan.strides[d], 0
     for p in range(pieces.shape[0]):
-        if pieces[p, SEASON] == season:
-            at = pieces[p, START] + -pieces[p, INDEX] % stride
-            stop = min(pieces[p, STOP], pieces[p, LIMIT] - length + 1)
-            # Gather the wet totals first: whether a window is wet is hard to predict.
-            wet = dry = 0
-            while at < stop:
-                total = sums[np.uint64(at + length)] - sums[np.uint64(at)]
-                totals[np.uint64(wet)] = total
-                wet += total != 0
-                dry += total == 0
-                at += stride
-            bump(bins, used, np.int64(0), dry)
-            for i in range(wet):
-                index = _bin(totals[i], plan) if totals[i] < GAP else -1
-                totals[i], top = index, max(top, index)
-            for i in range(wet):
-                index = totals[i]
-                # Only a bin's first count touches the bit map, whose words are contended.
-                if index >= 0:
-                    if not bins[np.uint64(index)]:
-                        bump(bins, used, index, np.int64(0))
-                    bins[np.uint64(index)] += 1
+        at = pieces[p, START] + -pieces[p, INDEX] % stride
+        stop = min(pieces[p, STOP], pieces[p, LIMIT] - length + 1)
+        # Gather the wet totals first: whether a window is wet is hard to predict.
+        wet = dry = 0
+        while at < stop:
+            total = sums[np.uint64(at + length)] - sums[np.uint64(at)]
+            totals[np.uint64(wet)] = total
+            wet += total != 0
+            dry += total == 0
+            at += stride
+        bump(bins, used, np.int64(0), dry)
+        for i in range(wet):
+            index = _bin(totals[i], plan) if totals[i] < GAP else -1
+            totals[i], top = index, max(top, index)
+        for i in range(wet):
+            index = totals[i]
+            # Only a bin's first count touches the bit map, whose words are contended.
+            if index >= 0:
+                if not bins[np.uint64(index)]:
+                    bump(bins, used, index, np.int64(0))
+                bins[np.uint64(index)] += 1
         if p + 1 == pieces.shape[0] or pieces[p + 1, BLOCK] != pieces[p, BLOCK]:
             flush(
                 bins, used, top, row << ROW_SHIFT | pieces[p, BLOCK] << BIN_BITS, s.data, s.cursor
@@ -113,18 +114,24 @@ def _storms(pieces: np.ndarray, plan: Counting, d: int, count: int, s: Scratch) 
         for p in range(pieces.shape[0]):
             if pieces[p, MONTH] % 12 == month:
                 top = max(top, _peaks(pieces[p, START], pieces[p, STOP], plan, d, count, s))
-            if p + 1 == pieces.shape[0] or pieces[p + 1, BLOCK] != pieces[p, BLOCK]:
-                key = row << ROW_SHIFT | pieces[p, BLOCK] << BIN_BITS
+            if p + 1 == pieces.shape[0] or pieces[p + 1, STORMS] != pieces[p, STORMS]:
+                key = row << ROW_SHIFT | pieces[p, STORMS] << BIN_BITS
                 flush(s.bins, s.used, top, key, s.data, s.cursor)
                 top = 0
 
 
 @kernel
 def count_cells(
-    depths: np.ndarray, pieces: np.ndarray, plan: Counting, s: Scratch, starts: np.ndarray
+    depths: np.ndarray,
+    pieces: np.ndarray,
+    grouped: np.ndarray,
+    plan: Counting,
+    s: Scratch,
+    starts: np.ndarray,
 ) -> None:
     """Write one counter per row of `depths` to ``s.data``, for what begins within `pieces`.
 
+    `grouped` are the same pieces by season and then by the group in which their windows count.
     If ``starts[-1]`` reaches the size of ``s.data``, the counters did not fit.
     """
     sums, rainy = s.sums, s.rainy
@@ -138,9 +145,12 @@ def count_cells(
             rainy[np.uint64(count)] = i
             count += depth > 0
         s.cursor[1] = 0
-        for season in range(plan.seasons):
-            for d in range(plan.steps.size):
-                _windows(pieces, plan, season, d, s)
+        first = 0
+        for p in range(1, grouped.shape[0] + 1):
+            if p == grouped.shape[0] or grouped[p, SEASON] != grouped[first, SEASON]:
+                for d in range(plan.steps.size):
+                    _windows(grouped[first:p], plan, d, s)
+                first = p
         for d in range(plan.steps.size):
             if plan.radii[d]:
                 _storms(pieces, plan, d, count, s)

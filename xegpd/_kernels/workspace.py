@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Columns of a piece: a stretch of slots within one month and one block.
-START, STOP, LIMIT, INDEX, SEASON, BLOCK, MONTH = range(7)
+# Columns of a piece: a stretch of slots within one month and one block. STORMS is the group in
+# which its storms are counted.
+START, STOP, LIMIT, INDEX, SEASON, BLOCK, MONTH, STORMS = range(8)
 
 # A missing step adds this to the running sum, so one subtraction gives a total and its gaps.
 GAP = 1 << 40
@@ -16,7 +17,8 @@ class Counting(NamedTuple):
     """Each duration in steps."""
     radii: np.ndarray
     """Steps on either side within which a storm is the largest total; 0 to find no storms."""
-    sliding: bool
+    strides: np.ndarray
+    """Steps from one counted window to the next."""
     seasons: int
     bins_per_unit: float
     per_candidate: np.ndarray

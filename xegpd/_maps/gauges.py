@@ -11,7 +11,7 @@ from xegpd._durations import to_timedelta
 from xegpd._errors import DataWarning, FitWarning, InputError, warn
 from xegpd._maps.kriging import points_of
 from xegpd._maps.network import Network
-from xegpd._maps.places import lon_lat, mapping_name
+from xegpd._read.places import lon_lat, mapping_name
 from xegpd._result.curves import fitted_durations
 from xegpd._result.format import require, with_confidence
 from xegpd._result.levels import levels

@@ -10,8 +10,8 @@ import xarray as xr
 
 from xegpd._errors import FitWarning, InputError, warn
 from xegpd._extras import require
-from xegpd._maps import places
 from xegpd._maps.layers import layer, loaded, position_label
+from xegpd._read import places
 from xegpd._result.provenance import CODES, in_words, provenance
 from xegpd._result.summary import extrapolation_warning, resolution_warning, tail_warning
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from xegpd._extras import require
-from xegpd._maps.places import EARTH_RADIUS
+from xegpd._read.places import EARTH_RADIUS
 
 # In km. Gauges closer than this stand at one place.
 SAME_PLACE = 0.01

@@ -10,9 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from xegpd._errors import InputError
-from xegpd._maps import places
 from xegpd._maps.gauges import Gauges, covariate
 from xegpd._maps.kriging import points_of
+from xegpd._read import places
 from xegpd._read.coordinates import carried_coordinates
 
 _MOST_SITES = 2_000_000

@@ -8,9 +8,10 @@ from xegpd._models.survival import rate_at, ticks_at
 from xegpd._settings import DEFINITIONS
 
 _ANNUAL_MAX = DEFINITIONS.index("annual_max")
-_SHARES = (np.arange(8) + 0.5) / 8
-_LEAST_FACTOR, _MOST_FACTOR = 0.02, 5.0
 _RAREST = 1e-12
+TAIL_PERIODS = np.array([0.1, 0.25, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1e3, 1e4, 1e5, 1e6])
+"""The mean years between storms at which `FrequencyCurves.tail_factor` is given."""
+_SECANTS = 8
 
 
 def rate_of(periods: np.ndarray, definition: np.ndarray | int) -> np.ndarray:
@@ -24,22 +25,6 @@ def period_of(rates: np.ndarray, definition: np.ndarray | int) -> np.ndarray:
         return 1 / np.where(definition == _ANNUAL_MAX, -np.expm1(-rates), rates)
 
 
-def calibrate(rates: np.ndarray, top: np.ndarray, anchor: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The storm factor and the depth factor, which tie the windows' `rates` to observed storms.
-
-    `top` (..., 2) holds the mean of the largest `anchor` storms a year, and of twice as many, in
-    ticks. The storm factor gives the lower half of those their observed rate; the depth factor
-    then gives the upper half its observed mean.
-    """
-    lower_half = 2 * top[..., 1:] - top[..., :1]
-    # In an exponential tail, the mean of ranks k to 2k is the value at rank 4k / e.
-    with np.errstate(invalid="ignore", divide="ignore"):
-        storm = anchor[..., None] * 4 / np.e / rate_at(rates, lower_half)
-        storm = np.clip(storm, _LEAST_FACTOR, _MOST_FACTOR)
-        modelled = ticks_at(rates, anchor[..., None] / storm * _SHARES**2)
-        return storm[..., 0], top[..., 0] / (modelled * 2 * _SHARES).mean(axis=-1)
-
-
 def step_correction(steps: np.ndarray) -> np.ndarray:
     """True sliding maxima over those of totals of this many recording steps; from gauges."""
     return 1 + 0.11 / steps
@@ -51,7 +36,7 @@ def enforce_ordering(levels: np.ndarray) -> np.ndarray:
 
 
 def at_durations(levels: np.ndarray, fitted: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Interpolate lifted levels (..., duration, period) log-log, within the fitted range."""
+    """Interpolate ordered levels (..., duration, period) log-log, within the fitted range."""
     right = np.searchsorted(fitted, wanted)
     left = np.where(fitted[right] == wanted, right, right - 1)
     span = np.log(fitted[right] / fitted[left])
@@ -68,24 +53,56 @@ def ordered(levels: np.ndarray, periods: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class FrequencyCurves:
-    """All that levels depend on. Arrays are (cell, duration), with nodes last in `rates`."""
+    """All that levels depend on. Arrays are (cell, duration), with nodes last where they have any.
+
+    The depth exceeded r times a year is Q(r / storm_factor) * mm_per_tick * tail_factor(r), where
+    Q inverts the windows' `rates`.
+    """
 
     rates: np.ndarray
     storm_factor: np.ndarray
     mm_per_tick: np.ndarray
+    tail_factor: np.ndarray | None = None
+    """At `TAIL_PERIODS`. Its logarithm is linear in ln r between them, and constant beyond."""
 
-    def unlifted(self, rate: np.ndarray) -> np.ndarray:
+    def _log_factor(self, rate: np.ndarray) -> np.ndarray:
+        assert self.tail_factor is not None
+        with np.errstate(divide="ignore", invalid="ignore"):
+            at = np.interp(-np.log(rate), np.log(TAIL_PERIODS), np.arange(TAIL_PERIODS.size))
+        left = np.minimum(np.nan_to_num(at).astype(int), TAIL_PERIODS.size - 2)
+        logs, where = np.log(self.tail_factor), left[(None,) * (3 - left.ndim)]
+        low, high = (np.take_along_axis(logs, where + k, axis=-1) for k in (0, 1))
+        return low + (at - left) * (high - low)
+
+    def depth(self, rate: np.ndarray) -> np.ndarray:
         """(cell, duration, point): the depth in mm exceeded at each `rate` a year."""
         ticks = ticks_at(self.rates, rate / self.storm_factor[..., None])
-        return ticks * self.mm_per_tick[..., None]
+        depth = ticks * self.mm_per_tick[..., None]
+        return depth if self.tail_factor is None else depth * np.exp(self._log_factor(rate))
 
     def rate(self, depth: np.ndarray) -> np.ndarray:
-        """The inverse of `unlifted`."""
-        rate = rate_at(self.rates, depth / self.mm_per_tick[..., None])
-        return rate * self.storm_factor[..., None]
+        """The inverse of `depth`."""
 
-    def lifted_rate(self, depth: np.ndarray, fitted: np.ndarray, wanted: int) -> np.ndarray:
-        """(cell, point): the rate at which the lifted level at one duration is `depth`."""
+        def rate(log_factor: np.ndarray | float) -> np.ndarray:
+            ticks = depth / self.mm_per_tick[..., None] / np.exp(log_factor)
+            return rate_at(self.rates, ticks) * self.storm_factor[..., None]
+
+        found = rate(0.0)
+        if self.tail_factor is None:
+            return found
+        # The factor depends on the rate that is sought. It does so almost linearly: use secants.
+        guess, slope = np.zeros_like(found), np.ones_like(found)
+        miss = -self._log_factor(found)
+        for _ in range(_SECANTS):
+            step = -miss / slope
+            guess = guess + step
+            found, before = rate(guess), miss
+            miss = guess - self._log_factor(found)
+            slope = np.divide(miss - before, step, out=slope, where=abs(step) > 1e-12).clip(0.1, 10)
+        return found
+
+    def ordered_rate(self, depth: np.ndarray, fitted: np.ndarray, wanted: int) -> np.ndarray:
+        """(cell, point): the rate at which the ordered level at one duration is `depth`."""
         rates = np.maximum.accumulate(self.rate(depth[:, None]), axis=1)
         right = np.searchsorted(fitted, wanted)
         if fitted[right] == wanted:
@@ -93,7 +110,7 @@ class FrequencyCurves:
         low, high = (np.log(np.maximum(rates[:, i], _RAREST**2)) for i in (right - 1, right))
         for _ in range(45):
             middle = (low + high) / 2
-            levels = enforce_ordering(self.unlifted(np.exp(middle)[:, None]))
+            levels = enforce_ordering(self.depth(np.exp(middle)[:, None]))
             rarer = at_durations(levels, fitted, np.array([wanted]))[:, 0] > depth
             low, high = np.where(rarer, middle, low), np.where(rarer, high, middle)
         return np.exp((low + high) / 2)

@@ -39,7 +39,7 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class Optimum:
     """Arrays by sample, as in `optimiser.Search`."""
 
     theta: np.ndarray
@@ -48,14 +48,14 @@ class Estimate:
     log_likelihood: np.ndarray
     converged: np.ndarray
 
-    def adopt(self, other: "Estimate", samples: np.ndarray) -> None:
+    def adopt(self, other: "Optimum", samples: np.ndarray) -> None:
         for field in fields(self):
             getattr(self, field.name)[samples] = getattr(other, field.name)[samples]
 
 
-def grid_sizes(laws: np.ndarray, least: int = USUAL_SIZE) -> np.ndarray:
-    """The size of the smallest grid that serves each sample's `laws`."""
-    lam = np.exp(laws[..., LOG_LAM].max(axis=-1))
+def grid_sizes(parameters: np.ndarray, least: int = USUAL_SIZE) -> np.ndarray:
+    """The size of the smallest grid that serves each sample's `parameters`."""
+    lam = np.exp(parameters[..., LOG_LAM].max(axis=-1))
     return np.maximum(SIZES, least)[np.searchsorted(np.multiply(SIZES[:-1], LAM_PER_NODE), lam)]
 
 
@@ -81,7 +81,7 @@ def climb(
     correction: np.ndarray | float,
     least_size: int,
     tolerance: float,
-) -> Estimate:
+) -> Optimum:
     """Go uphill from `start` for the listed `samples`; the others come back unconverged."""
     model = problem.model
     count, durations = len(start), len(model.durations)
@@ -101,7 +101,7 @@ def climb(
         waiting = np.flatnonzero(search.outcome == optimiser.NEEDS_FINER_GRID)
         if not waiting.size:
             break
-        chosen = waiting[grid_sizes(model.laws(search.theta[waiting]), least_size) <= size]
+        chosen = waiting[grid_sizes(model.parameters(search.theta[waiting]), least_size) <= size]
         if chosen.size:
             grid = grid_of(size)
             space = space_for(grid, durations)
@@ -109,12 +109,12 @@ def climb(
                 grid, space, problem.data, chosen, model.design, model.role, search, tolerance
             )
     converged = search.outcome == optimiser.CONVERGED
-    return Estimate(
+    return Optimum(
         search.theta, search.correction, search.objective, search.log_likelihood, converged
     )
 
 
-def _polish(problem: Problem, samples: np.ndarray, rough: Estimate, same: np.ndarray) -> Estimate:
+def _polish(problem: Problem, samples: np.ndarray, rough: Optimum, same: np.ndarray) -> Optimum:
     """Climb on finer grids until two of them agree on the optimum's height."""
     result = rough
     for size in SIZES[1:]:
@@ -126,7 +126,7 @@ def _polish(problem: Problem, samples: np.ndarray, rough: Estimate, same: np.nda
     return result
 
 
-def estimate(problem: Problem, samples: np.ndarray) -> Estimate:
+def best_optimum(problem: Problem, samples: np.ndarray) -> Optimum:
     """Fit the listed `samples` from several starts."""
     model, data = problem.model, problem.data
     shape = (-1, len(model.durations))
@@ -134,7 +134,7 @@ def estimate(problem: Problem, samples: np.ndarray) -> Estimate:
     means = row_sums(data, data.counts * data.ticks).reshape(shape) / np.maximum(wet, 1e-9)
     same = _SAME + 1e-7 * wet.sum(axis=1)
     # Many totals of one tick pin down the small events, which is where optima differ. Under
-    # censoring they differ only in the part of the law that is not used.
+    # censoring they differ only in the part of the distribution that is not used.
     single = row_sums(data, data.counts * (data.ticks == 1)).reshape(shape)[:, 0]
     plain = single > np.maximum(500, 0.1 * wet[:, 0])
     needed = np.select([np.full(plain.size, model.censored), plain, wet[:, 0] > 500], [2, 3, 4], 6)
@@ -174,14 +174,14 @@ class Curvature:
 
 def curvature(problem: Problem, samples: np.ndarray, theta: np.ndarray) -> Curvature:
     """Differences of the analytic scores. Durations do not interact, so five evaluations do."""
-    step, laws = 1e-5, problem.model.laws(theta)
-    shifted = laws[:, None] + step * np.eye(5, 4, -1)[:, None]
+    step, parameters = 1e-5, problem.model.parameters(theta)
+    shifted = parameters[:, None] + step * np.eye(5, 4, -1)[:, None]
     sums = np.zeros((*shifted.shape[:3], 21))
     scores = np.zeros((problem.data.ticks.size, 4))
-    sizes = grid_sizes(laws[samples])
+    sizes = grid_sizes(parameters[samples])
     for size in np.unique(sizes):
         grid, chosen = grid_of(int(size)), samples[sizes == size]
-        space = space_for(grid, laws.shape[1])
+        space = space_for(grid, parameters.shape[1])
         likelihood.derivatives(grid, space, problem.data, chosen, shifted, sums, scores)
     gradients = sums[..., likelihood.SCORE : likelihood.OUTER]
     exact = np.moveaxis(gradients[:, :1] - gradients[:, 1:], 1, 2) / step

@@ -1,5 +1,10 @@
-"""The parameters of the model, and the law that they give each duration."""
+"""The coefficients of the model, and the four parameters that they give each duration.
 
+An event has the cdf F(y) = H(y / sigma; xi) ** kappa, and a window holds Poisson(lam) events.
+ln sigma and ln lam are polynomials in ln duration that never fall (Ailliot, Gaetan and Naveau).
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import comb
@@ -13,6 +18,7 @@ from xegpd._kernels.masses import LOG_KAPPA, LOG_LAM, LOG_SIGMA, XI
 
 _BOUNDS = {LOG_KAPPA: (-7.0, 5.0), XI: (0.0, 2.0), LOG_SIGMA: (-12.0, 12.0), LOG_LAM: (-14.0, 6.0)}
 _MOST_RISE = 25.0
+_MOST_AGGREGATED = 40.0
 # The upper tail says little about kappa, which would otherwise drift to events of one fixed size.
 _CENSORED_LOG_KAPPA = (-3.0, 1.5)
 
@@ -23,9 +29,23 @@ def _rising(x: np.ndarray, degree: int) -> np.ndarray:
     return np.cumsum(terms[::-1], axis=0)[::-1].T
 
 
+def aggregated(parameters: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The parameters (..., duration, 4) of windows so many `times` as long, where that is above 1.
+
+    A longer window holds more of the same events, so lam grows in proportion. Past the number
+    that the recursion serves cheaply, sigma takes up the rest and keeps the mean total.
+    """
+    growth = np.log(np.maximum(times, 1))
+    more = np.minimum(growth, np.maximum(np.log(_MOST_AGGREGATED) - parameters[..., LOG_LAM], 0))
+    out = parameters.copy()
+    out[..., LOG_LAM] += more
+    out[..., LOG_SIGMA] += growth - more
+    return out
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The parameters `theta`: ``log kappa``, ``xi``, then the coefficients of ``log sigma`` (in
+    """The coefficients `theta`: ``log kappa``, ``xi``, then the coefficients of ``log sigma`` (in
     ticks) and of ``log lam``, in a basis in which not falling with duration is a box.
     """
 
@@ -35,28 +55,27 @@ class Model:
 
     @cached_property
     def role(self) -> np.ndarray:
-        """Which of a law's four numbers each parameter adds to."""
+        """Which of the four parameters each coefficient adds to."""
         sizes = [1, 1, self.degree[0] + 1, self.degree[1] + 1]
         return np.repeat([LOG_KAPPA, XI, LOG_SIGMA, LOG_LAM], sizes)
 
     @cached_property
     def first(self) -> np.ndarray:
-        """The parameter that sets each of the four numbers at the shortest duration."""
+        """The coefficient that sets each of the four parameters at the shortest duration."""
         return np.searchsorted(self.role, np.arange(4))
 
     def _design_at(self, seconds: np.ndarray) -> np.ndarray:
         span = np.log(self.durations[-1] / self.durations[0]) or 1.0
-        x = np.log(seconds / self.durations[0]) / span
+        x = np.log(np.minimum(seconds, self.durations[-1]) / self.durations[0]) / span
         return np.hstack([np.ones((x.size, 2)), *(_rising(x, degree) for degree in self.degree)])
 
     @cached_property
     def design(self) -> np.ndarray:
         return writable(self._design_at(np.array(self.durations)))
 
-    @cached_property
-    def jacobian(self) -> np.ndarray:
-        """(duration, 4, parameter)"""
-        return self.design[:, None, :] * (self.role == np.arange(4)[:, None])
+    def jacobian(self, seconds: Sequence[int]) -> np.ndarray:
+        """(duration, 4, coefficient)"""
+        return self._design_at(np.array(seconds))[:, None, :] * (self.role == np.arange(4)[:, None])
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -66,9 +85,13 @@ class Model:
             box[LOG_KAPPA] = _CENSORED_LOG_KAPPA
         return box[:, 0], box[:, 1]
 
-    def laws(self, theta: np.ndarray) -> np.ndarray:
-        """(..., duration, 4)"""
-        return np.add.reduceat(theta[..., None, :] * self.design, self.first, axis=-1)
+    def parameters(self, theta: np.ndarray, seconds: Sequence[int] | None = None) -> np.ndarray:
+        """(..., duration, 4), by default at the model's own durations."""
+        design = self.design if seconds is None else self._design_at(np.array(seconds))
+        found = np.add.reduceat(theta[..., None, :] * design, self.first, axis=-1)
+        return (
+            found if seconds is None else aggregated(found, np.divide(seconds, self.durations[-1]))
+        )
 
     def powers(self, theta: np.ndarray, role: int) -> np.ndarray:
         """One polynomial's coefficients of ``log(duration / 1 h) ** k``, from `k` = 0."""
@@ -84,9 +107,9 @@ class Model:
     def on_bound(self, theta: np.ndarray) -> np.ndarray:
         """Whether a parameter is at a limit.
 
-        A flat `sigma` or `lam` is no such case, nor is a limit of the censored part of the law.
+        A flat `sigma` or `lam` is no such case, nor is a limit of what is censored.
         """
         lower, upper = self.bounds
         held = ((theta <= lower + 1e-6) | (theta >= upper - 1e-6))[..., self.first]
-        held[..., LOG_LAM] |= self.laws(theta)[..., -1, LOG_LAM] >= np.log(optimiser.MOST_LAM)
+        held[..., LOG_LAM] |= self.parameters(theta)[..., -1, LOG_LAM] >= np.log(optimiser.MOST_LAM)
         return held[..., XI] if self.censored else held.any(axis=-1)

@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xegpd._counts.counts import Counts, histograms_of, weighted
 from xegpd._counts.histograms import add_rows
-from xegpd._counts.record import Record, histograms_of, weighted
 from xegpd._kernels.masses import LOG_SIGMA
-from xegpd._models.optimum import USUAL_SIZE, Problem, climb, estimate
+from xegpd._models.optimum import USUAL_SIZE, Problem, best_optimum, climb
 from xegpd._models.parameters import Model
 from xegpd._settings import Settings
 from xegpd._status import Status
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """Arrays by cell and season. `theta` is NaN where there is no law."""
+class SeasonalFit:
+    """Arrays by cell and season. `theta` is NaN where a season has no fit."""
 
     problem: Problem
     """With one sample, and bounds, per cell and season."""
@@ -25,12 +25,8 @@ class Fit:
     borrowed: np.ndarray
 
     @property
-    def laws(self) -> np.ndarray:
-        return self.problem.model.laws(self.theta)
-
-    @property
     def samples(self) -> np.ndarray:
-        """Those with a law, as flat indexes."""
+        """Those with a fit, as flat indexes."""
         return np.flatnonzero(np.isfinite(self.theta[..., 0]))
 
 
@@ -39,17 +35,18 @@ def _prior(settings: Settings) -> np.ndarray:
     if settings.xi_prior:
         # Every duration counts the same rain again, so the prior counts once for each too.
         mean, deviation = settings.xi_prior
-        prior[1] = mean, len(settings.durations) / deviation**2
+        prior[1] = mean, len(settings.ladder) / deviation**2
     return prior
 
 
-def fit_seasons(record: Record, wanted: np.ndarray) -> Fit:
+def fit_seasons(record: Counts, wanted: np.ndarray) -> SeasonalFit:
     """Fit the cells that are `wanted`."""
-    settings, (cells, seasons, durations) = record.plan.settings, record.shape
-    model = Model(settings.durations, settings.degree, settings.censor > 0)
+    settings, (cells, seasons, _) = record.plan.settings, record.shape
+    durations = len(settings.ladder)
+    model = Model(settings.ladder, settings.degree, settings.censor > 0)
     problem = Problem(model, record.data, _prior(settings))
     status, wanted = record.season_status.ravel().copy(), np.repeat(wanted, seasons)
-    found = estimate(problem, np.flatnonzero(wanted & (status == Status.OK)))
+    found = best_optimum(problem, np.flatnonzero(wanted & (status == Status.OK)))
     status[wanted & (status == Status.OK) & ~found.converged] = Status.NOT_CONVERGED
     lower, upper = (np.full(found.theta.shape, bound) for bound in model.bounds)
     problem = replace(problem, bounds=(lower, upper))
@@ -60,9 +57,9 @@ def fit_seasons(record: Record, wanted: np.ndarray) -> Fit:
     if poor.size:
         rows = np.arange(cells * seasons * durations)
         into = rows // (seasons * durations) * durations + rows % durations
-        year = add_rows(histograms_of(record.windows), into, cells * durations)
+        year = add_rows(histograms_of(record.ladder_windows), into, cells * durations)
         year = weighted(record.plan, year, settings.censor)
-        whole = estimate(Problem(model, year, problem.prior), np.unique(poor // seasons))
+        whole = best_optimum(Problem(model, year, problem.prior), np.unique(poor // seasons))
         poor = poor[whole.converged[poor // seasons]]
         found.theta[poor] = whole.theta[poor // seasons]
         held = np.ix_(poor, np.arange(model.role.size) != model.first[LOG_SIGMA])
@@ -72,7 +69,7 @@ def fit_seasons(record: Record, wanted: np.ndarray) -> Fit:
         found.converged[poor] |= ~record.wet.any(axis=-1).ravel()[poor]
 
     shape = (cells, seasons)
-    return Fit(
+    return SeasonalFit(
         problem,
         np.where(found.converged[:, None], found.theta, np.nan).reshape(*shape, -1),
         np.where(found.converged, found.log_likelihood, np.nan).reshape(shape),

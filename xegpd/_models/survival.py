@@ -9,9 +9,9 @@ from xegpd._kernels.likelihood import space_for
 from xegpd._models.optimum import USUAL_SIZE, grid_sizes
 
 
-def survival(laws: np.ndarray) -> np.ndarray:
-    """The share of wet totals above each node, for `laws` (..., duration, 4); NaN for NaN laws."""
-    flat = writable(laws.reshape(-1, *laws.shape[-2:]))
+def survival(parameters: np.ndarray) -> np.ndarray:
+    """The share of wet totals above each node, for `parameters` (..., duration, 4), or NaN."""
+    flat = writable(parameters.reshape(-1, *parameters.shape[-2:]))
     ticks = grid_of(USUAL_SIZE).ticks
     out = np.zeros((*flat.shape[:2], ticks.size))
     known = np.isfinite(flat).all(axis=(1, 2))
@@ -22,13 +22,13 @@ def survival(laws: np.ndarray) -> np.ndarray:
         grid = grid_of(int(size))
         space, kept = space_for(grid, flat.shape[1]), np.searchsorted(grid.ticks, ticks)
         tails.survival(grid, space, samples[sizes == size], flat, kept, out)
-    return out.reshape(*laws.shape[:-1], ticks.size)
+    return out.reshape(*parameters.shape[:-1], ticks.size)
 
 
 def yearly_rates(shares: np.ndarray, wet_rate: np.ndarray) -> np.ndarray:
     """Windows a year above each node, seasons added: (cell, season, duration) to (cell, duration).
 
-    A season without wet windows adds nothing, whatever its law.
+    A season without wet windows adds nothing, whatever its parameters.
     """
     rates = np.zeros((shares.shape[0], *shares.shape[2:]))
     for season in range(shares.shape[1]):

@@ -10,8 +10,8 @@ import xarray as xr
 
 from xegpd._errors import FitWarning, InputError, XegpdWarning, warn
 from xegpd._extras import require
-from xegpd._maps import places
 from xegpd._plot import style
+from xegpd._read import places
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -54,6 +54,16 @@ class Timeline:
     calendar: str
     recording: Recording = Recording()
 
+    def stamps_between(self, edges: np.ndarray) -> np.ndarray:
+        """How many stamps lie from each of these step numbers up to the next."""
+        first, length = self.runs.T
+        ends = np.cumsum(length)
+        corners, counts = (
+            np.stack(pair, axis=1).ravel()
+            for pair in ((first, first + length), (ends - length, ends))
+        )
+        return np.diff(np.interp(edges, corners, counts))
+
     def span(self) -> tuple[str, str]:
         """The months of the first and the last stamp, such as "2005-01"."""
         ends = np.searchsorted(

@@ -31,8 +31,9 @@ def check_names(settings: Settings, rain: Rain) -> None:
 
 
 def describe(
-    plan: Plan, rain: Rain, arrays: Mapping[str, Any], pool: Any, units: str | None
+    plan: Plan, rain: Rain, arrays: Mapping[str, Any], given: Mapping[str, Any]
 ) -> xr.Dataset:
+    """`given` holds further attributes, such as the keywords that no setting records."""
     settings, cell_dims = plan.settings, rain.values.dims[:-1]
     variables = {}
     for name, (dims, _) in schema.layout(settings).items():
@@ -46,7 +47,7 @@ def describe(
     variables["status"].encoding["fill_value"] = int(Status.NOT_WRITTEN)
     used = {dim for variable in variables.values() for dim in variable.dims} - set(cell_dims)
     axes = {dim: axis(dim, labels) for dim, labels in schema.axes(settings).items() if dim in used}
-    fit = xr.Dataset(variables, rain.coords, _settings_attributes(plan, rain, pool, units))
+    fit = xr.Dataset(variables, rain.coords, _settings_attributes(plan, rain, given))
     chunks = variables["status"].chunksizes
     lazy = {name: c.variable for name, c in fit.coords.items() if c.chunks and chunks}
     # xarray's own chunk() would compute text, to see whether it holds dates.
@@ -57,7 +58,7 @@ def describe(
     return without_encoding(sealed(fit.assign_coords(axes | alike)))
 
 
-def _settings_attributes(plan: Plan, rain: Rain, pool: Any, units: str | None) -> dict[str, Any]:
+def _settings_attributes(plan: Plan, rain: Rain, given: Mapping[str, Any]) -> dict[str, Any]:
     """Only strings and numbers, which every engine stores and gives back alike."""
     settings = plan.settings
     attrs: dict[str, Any] = {
@@ -86,11 +87,12 @@ def _settings_attributes(plan: Plan, rain: Rain, pool: Any, units: str | None) -
     }
     optional = {
         "resolution": settings.resolution,
-        "input_units": units,
+        "members": settings.members,
+        "n_members": plan.members if settings.members else None,
         "accumulated": settings.accumulated,
         "seasons": settings.seasons and json.dumps(dict(settings.seasons)),
         "xi_prior": settings.xi_prior and ",".join(map(str, settings.xi_prior)),
-        "pool": pool and json.dumps(dict(pool) if isinstance(pool, Mapping) else pool, default=str),
+        **given,
     }
     attrs |= {name: value for name, value in optional.items() if value}
     if settings.interval:

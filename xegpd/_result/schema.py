@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from xegpd._models.frequency import period_of
+from xegpd._models.frequency import TAIL_PERIODS, period_of
 from xegpd._settings import DEFINITIONS, LONGEST_PERIOD, PRESET_NAMES, Settings
 from xegpd._status import Flag, Status
 
@@ -63,6 +63,10 @@ def _with_interval(settings: Settings) -> bool:
     return settings.interval is not None
 
 
+def _with_trend(settings: Settings) -> bool:
+    return settings.trend
+
+
 def _coded(long_name: str, dtype: str, codes: Any, **more: Any) -> Row:
     named = codes if isinstance(codes, dict) else {c.value: c.name.lower() for c in codes}
     return Row(long_name, None, dtype=dtype, codes=named, **more)
@@ -112,6 +116,45 @@ _ROWS = {
     "step_factor": Row(
         "factor that corrects levels for the recording step", "1", _FITTED, model=True
     ),
+    "tail_factor": Row(
+        "factor that brings in the tail of the largest storms",
+        "1",
+        ("fitted_duration", "tail_period"),
+        when=lambda s: s.storm_tail,
+        model=True,
+        neutral=1,
+    ),
+    "tail_shape": Row(
+        "generalized Pareto shape of the largest storms",
+        "1",
+        ("duration",),
+        when=lambda s: s.storm_tail,
+    ),
+    "ladder_end": Row(
+        "duration beyond which windows hold more of the same events",
+        "h",
+        when=lambda s: s.durations[-1] > s.ladder[-1],
+        model=True,
+        neutral=1e9,
+    ),
+    # A trend
+    "scaling": Row(
+        "change of depth for each unit of the covariate",
+        "%",
+        ("duration",),
+        when=_with_trend,
+        bounded=True,
+    ),
+    "log_scaling": Row(
+        "change of ln(depth) for each unit of the covariate", "1", _FITTED, when=_with_trend
+    ),
+    "log_scaling_error": Row("standard error of log_scaling", "1", _FITTED, when=_with_trend),
+    "covariate_reference": Row(
+        "mean of the covariate over the observed record", None, when=_with_trend
+    ),
+    "covariate_least": Row("least covariate in the observed record", None, when=_with_trend),
+    "covariate_largest": Row("largest covariate in the observed record", None, when=_with_trend),
+    "covariate_value": Row("covariate at which the levels hold", None, when=_never),
     # Intervals
     "confidence": Row("confidence level of the intervals", when=_with_interval),
     "lower_ratio": Row(
@@ -127,6 +170,9 @@ _ROWS = {
     ),
     # Pools
     "pool_size": Row("number of cells fitted together", dtype="int32", when=lambda s: s.pooled),
+    "heterogeneity": Row(
+        "excess scatter of the pool's members, in standard deviations", when=lambda s: s.pooled
+    ),
     # Codes
     "status": _coded("reason for the absence of estimates", "int8", Status),
     "season_status": _coded(
@@ -179,6 +225,7 @@ _ROWS = {
     "fitted_duration": _axis("duration at which the model was fitted"),
     "return_period": _axis("return period", "year"),
     "interval_period": _axis("return period at which bounds are kept", "year"),
+    "tail_period": _axis("mean time between storms at which the tail factor is given", "year"),
     "season": _axis("season"),
     "power": _axis("power of the logarithm of duration", "1"),
     "replicate": _axis("bootstrap replicate", "1"),
@@ -234,7 +281,8 @@ def axes(settings: Settings) -> dict[str, np.ndarray]:
     return {
         "season": np.array([name for name, _ in settings.seasons] or [""], object),
         "duration": np.array(settings.durations),
-        "fitted_duration": np.array(settings.durations),
+        "fitted_duration": np.array(settings.fitted),
+        "tail_period": TAIL_PERIODS,
         "return_period": np.array(settings.return_periods),
         "power": np.arange(max(settings.degree) + 1, dtype="int32"),
         "interval_period": interval_periods(settings),

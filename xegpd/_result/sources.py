@@ -47,7 +47,7 @@ class Batch:
 
     def at_rates(self, rates: np.ndarray) -> np.ndarray:
         """(cell, duration, rate): the levels exceeded at yearly rates (cell, 1, rate)."""
-        return enforce_ordering(self.curves.unlifted(rates))
+        return enforce_ordering(self.curves.depth(rates))
 
     def levels(self, wanted: np.ndarray, periods: np.ndarray) -> np.ndarray:
         rates = rate_of(periods, self.definition)
@@ -71,7 +71,7 @@ class Batch:
         return out
 
     def return_periods(self, wanted: int, depth: np.ndarray) -> np.ndarray:
-        rate = self.curves.lifted_rate(depth, self.durations, wanted)
+        rate = self.curves.ordered_rate(depth, self.durations, wanted)
         return period_of(rate, self.definition[:, 0])
 
 

@@ -16,9 +16,10 @@ from xegpd._counts.plan import Plan
 from xegpd._counts.tally import Tally
 from xegpd._result import schema
 from xegpd._result.schema import Results
+from xegpd._run.covariates import Covariate
 from xegpd._run.folding import fold
-from xegpd._run.jobs import Pooling, job_size, jobs_for
-from xegpd._run.pipeline import Pools, fit_cells
+from xegpd._run.jobs import Job, Pooling, job_size, jobs_for
+from xegpd._run.pipeline import fit_cells
 from xegpd._settings import Settings
 
 
@@ -26,8 +27,12 @@ def _share(cells: np.ndarray, whole: Tally, *_checked: Any) -> Counters:
     return whole.counters.take(cells)
 
 
-def _fit(plan: Plan, pools: Pools | None, order: np.ndarray, *parts: Counters) -> Results:
-    return fit_cells(plan, Counters.concatenate(parts).take(order), pools)
+def _fit(
+    plan: Plan, job: Job, covariate: np.ndarray | None, order: np.ndarray, *parts: Counters
+) -> Results:
+    if covariate is not None:
+        covariate = np.broadcast_to(covariate, (job.cells.size, covariate.shape[1]))
+    return fit_cells(plan, Counters.concatenate(parts).take(order), job.pools, covariate)
 
 
 def _gather(
@@ -50,30 +55,44 @@ def _split_by(labels: np.ndarray) -> list[tuple[int, np.ndarray]]:
     return [(int(labels[part[0]]), part) for part in parts]
 
 
-def fit_lazily(plan: Plan, values: da.Array, pooling: Pooling, guard: Any) -> dict[str, da.Array]:
-    """`values` has time last. The results have their cells' dimensions first, chunked alike."""
-    settings, folding, shape = plan.settings, fold(plan, values, guard), values.shape[:-1]
-    token, spatial, graph = tokenize(folding.token, vars(pooling)), folding.chunks, folding.tasks
-    name, indexes, counted = (
-        f"egpd-gather-{token}",
-        list(folding.tallies),
-        [*folding.tallies.values()],
-    )
+def _tiling(chunks: Sequence[tuple[int, ...]]) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+    """The numbers in each tile of an array, and each number's tile and place in it."""
+    shape = tuple(map(sum, chunks))
     numbers = np.arange(math.prod(shape)).reshape(shape)
-    tiles = [numbers[box] for box in da.core.slices_from_chunks(spatial)] if shape else [numbers]
+    tiles = [numbers[box] for box in da.core.slices_from_chunks(chunks)] if shape else [numbers]
     tile_of, place_of = np.empty((2, numbers.size), np.int64)
     for t, tile in enumerate(tiles):
         tile_of[tile.ravel()], place_of[tile.ravel()] = t, np.arange(tile.size)
+    return tiles, tile_of, place_of
+
+
+def fit_lazily(
+    plan: Plan, values: da.Array, pooling: Pooling, covariate: Covariate | None, guard: Any
+) -> dict[str, da.Array]:
+    """`values` has any members and then time last. The results have their cells' dimensions
+    first, chunked alike.
+    """
+    settings, folding = plan.settings, fold(plan, values, guard)
+    token = tokenize(folding.token, vars(pooling), covariate and covariate.distinct)
+    name, graph, counted = f"egpd-gather-{token}", folding.tasks, [*folding.tallies.values()]
+    spatial = folding.chunks[: len(pooling.shape)]
+    indexes = list(np.ndindex(*map(len, spatial)))
+    _, counted_in, counted_at = _tiling(folding.chunks)
+    tiles, tile_of, place_of = _tiling(spatial)
 
     sources: list[list[Any]] = [[] for _ in tiles]
-    jobs = jobs_for(pooling, [t.ravel() for t in tiles], job_size(settings, numbers.size, 32))
+    jobs = jobs_for(pooling, [t.ravel() for t in tiles], job_size(settings, tile_of.size, 32))
     for j, job in enumerate(jobs):
-        parts, key = _split_by(tile_of[job.cells]), (f"egpd-fit-{token}", j)
+        series, key = plan.series_of(job.cells), (f"egpd-fit-{token}", j)
+        parts = _split_by(counted_in[series])
         shares = [(f"egpd-share-{token}", j, t) for t, _ in parts]
         for share, (t, rows) in zip(shares, parts, strict=True):
-            graph[share] = (partial(_share, place_of[job.cells[rows]]), counted[t], *folding.checks)
+            graph[share] = (partial(_share, counted_at[series[rows]]), counted[t], *folding.checks)
         order = np.argsort(np.concatenate([rows for _, rows in parts]))
-        graph[key] = (partial(_fit, plan, job.pools, order), *shares)
+        yearly = None if covariate is None else covariate.of(job.cells)
+        # One row does for all cells where they agree, which keeps the graph small.
+        yearly = yearly[:1].copy() if yearly is not None and (yearly == yearly[0]).all() else yearly
+        graph[key] = (partial(_fit, plan, job, yearly, order), *shares)
         for t, rows in _split_by(tile_of[job.targets]):
             sources[t].append((key, (rows, place_of[job.targets[rows]])))
     for t, tile in enumerate(tiles):

@@ -2,8 +2,9 @@
 
 import math
 import numbers
+import re
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,13 @@ import pandas as pd
 import xarray as xr
 
 from xegpd._errors import InputError
-from xegpd._run.pipeline import Pools
+from xegpd._models.regions import Pools
+from xegpd._read import places
 from xegpd._settings import Settings
 
 _MOST_NEIGHBOURS = 441
+_MOST_PAIRS = 50_000_000
+_KILOMETRES = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "mile": 1.609344, "miles": 1.609344}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +36,56 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class Pooling:
-    """Either each cell's region, or the size of its neighbourhood along each dimension."""
+    """Either each cell's region, or the size of its neighbourhood along each dimension.
+
+    With `positions`, a cell's pool is the part of its region that lies within a distance of 1.
+    """
 
     shape: tuple[int, ...]
     regions: np.ndarray | None = None
     window: tuple[int, ...] | None = None
+    positions: np.ndarray | None = None
 
 
-def pooling_of(pool: Any, sizes: Mapping[Hashable, int], coords: xr.Coordinates) -> Pooling:
-    """Read the `pool` keyword."""
+def pooling_of(
+    pool: Any, radius: Any, sizes: Mapping[Hashable, int], coords: xr.Coordinates
+) -> Pooling:
+    """Read the `pool` and `radius` keywords."""
+    if radius is None:
+        return _by_labels(pool, sizes, coords)
+    if isinstance(pool, Mapping):
+        raise InputError(f"pool={pool!r} and radius= both say who the neighbours are. Pass one.")
+    kilometres = _kilometres(radius)
+    try:
+        lon, lat = places.lon_lat(coords.to_dataset(), "The rain")
+    except InputError as error:
+        raise InputError(f"radius= needs the cells' coordinates. {error}") from error
+    along = [dim for dim in sizes if dim in (*lon.dims, *lat.dims)]
+    if not along or not {*lon.dims, *lat.dims} <= set(sizes):
+        raise InputError(
+            "radius= needs several cells with coordinates, and this rain has one position."
+        )
+    pooling = _by_labels(along if pool is None else pool, sizes, coords)
+    assert pooling.regions is not None
+    lon, lat = (
+        np.radians(v.set_dims(dict(sizes)).transpose(*sizes).values.ravel().astype(float))
+        for v in (lon, lat)
+    )
+    # Points on a sphere on which the radius has a chord of 1, and regions apart in a fourth axis.
+    chord = 2 * np.sin(min(kilometres / places.EARTH_RADIUS, np.pi) / 2)
+    points = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]) / chord
+    apart = np.where(np.isfinite(points[0]), pooling.regions, -1 - np.arange(lon.size))
+    return replace(pooling, positions=np.vstack([np.nan_to_num(points), 2.0 * apart]).T)
+
+
+def _kilometres(radius: Any) -> float:
+    found = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]+)\s*", str(radius).lower())
+    if not found or found[2] not in _KILOMETRES or not float(found[1]) > 0:
+        raise InputError(f'radius={radius!r} must be a distance with its unit, such as "50km".')
+    return float(found[1]) * _KILOMETRES[found[2]]
+
+
+def _by_labels(pool: Any, sizes: Mapping[Hashable, int], coords: xr.Coordinates) -> Pooling:
     shape = tuple(sizes.values())
     if pool is None:
         return Pooling(shape)
@@ -94,6 +139,8 @@ def job_size(settings: Settings, cells: int, shares: int) -> int:
 
 def jobs_for(pooling: Pooling, tiles: Iterable[np.ndarray], size: int) -> list[Job]:
     """Jobs for all cells. `tiles` are the cells that are counted together."""
+    if pooling.positions is not None:
+        return _radius_jobs(pooling.positions, size)
     if pooling.regions is not None:
         return _region_jobs(pooling.regions, size)
     # A huge tile gets larger jobs, which keeps the graph small.
@@ -117,6 +164,25 @@ def _neighbour_job(targets: np.ndarray, shape: tuple[int, ...], window: tuple[in
     return _job(members, targets, np.arange(targets.size))
 
 
+def _radius_jobs(positions: np.ndarray, size: int) -> list[Job]:
+    from scipy.spatial import cKDTree  # slow to import
+
+    tree, jobs = cKDTree(positions), []
+    if (pairs := tree.count_neighbors(tree, 1)) > _MOST_PAIRS:
+        raise InputError(
+            f"This radius gives {pairs:,} pairs of neighbours, over the limit of {_MOST_PAIRS:,}. "
+            "Choose a smaller one, or label regions with a coordinate and pool by its name."
+        )
+    # The tree's order keeps a job's cells together, so that they have most neighbours in common.
+    for targets in np.array_split(tree.indices, -(-len(positions) // size)):
+        near = tree.query_ball_point(positions[targets], 1, return_sorted=True)
+        counts = np.array([len(cells) for cells in near])
+        members = np.full((targets.size, counts.max()), -1)
+        members[np.arange(members.shape[1]) < counts[:, None]] = np.concatenate(near)
+        jobs.append(_job(members, targets, np.arange(targets.size)))
+    return jobs
+
+
 def _region_jobs(regions: np.ndarray, size: int) -> list[Job]:
     order, counts = np.argsort(regions, kind="stable"), np.bincount(regions)
     firsts = np.cumsum(counts) - counts
@@ -125,5 +191,7 @@ def _region_jobs(regions: np.ndarray, size: int) -> list[Job]:
         targets = order[firsts[some[0]] : firsts[some[-1]] + counts[some[-1]]]
         members = np.full((some.size, counts[some].max()), -1)
         members[np.arange(members.shape[1]) < counts[some, None]] = targets
-        jobs.append(_job(members, targets, regions[targets] - some[0]))
+        # A large region is shared out, but to few jobs, since each must survey all of it.
+        for part in np.array_split(targets, np.clip(round(targets.size / max(size, 16)), 1, 4)):
+            jobs.append(_job(members, part, regions[part] - some[0]))
     return jobs

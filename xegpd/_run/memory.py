@@ -32,7 +32,7 @@ _CGROUP_FILES = (
 def counts_per_cell(plan: Plan) -> int:
     """About how many bytes one cell's counts take, in a wet mid-latitude climate."""
     settings, steps = plan.settings, plan.timeline.runs[:, 1].sum() * len(plan.settings.months) / 12
-    hours = np.divide(settings.durations, 3600)
+    hours = np.divide(settings.counted, 3600)
     wet = np.minimum(0.12 * hours**0.45, 1) * steps / plan.steps / plan.window_weights
     if settings.interval:
         distinct = np.minimum(wet, 25 * hours**0.25 * plan.block_edges.size)

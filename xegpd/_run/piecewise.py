@@ -14,15 +14,12 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
-from xegpd._counts.plan import Plan
 from xegpd._errors import PerformanceWarning
 from xegpd._read import read_rain
 from xegpd._read.arrays import decoded, numeric
-from xegpd._run.fit import fit
-from xegpd._run.jobs import pooling_of
+from xegpd._run.fit import fit, prepare
 from xegpd._run.memory import per_thread
 from xegpd._run.regions import Box, Cutter, pool_reach
-from xegpd._settings import settings_from
 
 CHECKSUM = "rain checksum"
 _READING = ("var", "dim", "units", "accumulated")
@@ -61,13 +58,12 @@ class Piecewise:
         self.whole = self.whole.assign_coords(self.whole.coords.to_dataset().compute().coords)
         self.dims, self.time = self.whole["status"].dims, time
         sizes = dict(self.whole["status"].sizes)
-        self.plan = Plan(
-            settings_from(record.timeline.step, **options), record.timeline, record.scale
-        )
+        task = prepare(self._with(self.rain, nothing), **self.options)
+        self.plan = task.plan
         stored = _stored_chunks(self.values)
         self.cutter = Cutter(
             self.plan,
-            pool_reach(pooling_of(options.get("pool"), sizes, record.coords), [*sizes.values()]),
+            pool_reach(task.pooling, [*sizes.values()]),
             [stored.get(d, record.values.sizes[d]) for d in (*self.dims, time)],
             self.values.dtype.itemsize,
             math.prod(record.values.shape[:-1]) // math.prod(sizes.values()),

@@ -15,7 +15,6 @@ from xegpd._status import Status
 MOST_TICKS = 200_000
 _LEAST_WET, _LEAST_WET_EACH = 30, 3
 _LEAST_UNCENSORED = 20
-_STORMS_A_YEAR = 4.0
 # One storm of a month that was barely observed must not stand for very many. Binary fractions add
 # exactly, and leave the storms of a complete record a weight of 1.
 _MOST_WEIGHT, _WEIGHT_STEP = 4.0, 1 / 32
@@ -26,8 +25,8 @@ def histograms_of(counts: TickCounts) -> Histograms:
 
 
 def weighted(plan: Plan, counted: Histograms, censor: float) -> Histograms:
-    """Windows as the likelihood sees them: sliding ones weighted, and the lower share censored."""
-    weights = np.resize(plan.window_weights, counted.censor.size)
+    """The ladder's windows as the likelihood sees them: weighted, and the lower share censored."""
+    weights = np.resize(plan.window_weights[plan.rungs], counted.censor.size)
     if censor:
         kept = np.maximum(
             (1 - censor) * row_sums(counted, counted.counts), _LEAST_UNCENSORED / weights
@@ -43,7 +42,7 @@ def wet_rates(plan: Plan, wet: np.ndarray, complete: np.ndarray, lengths: np.nda
     with np.errstate(invalid="ignore", divide="ignore"):
         all_year = wet.sum(axis=1, keepdims=True) / complete.sum(axis=1, keepdims=True)
         fraction = np.where(complete > 0, wet / complete, all_year)
-    return fraction * lengths[..., None] / plan.settings.durations
+    return fraction * lengths[..., None] / plan.settings.counted
 
 
 def enough(wet: np.ndarray) -> np.ndarray:
@@ -52,7 +51,7 @@ def enough(wet: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class Counts:
     """Windows have one histogram per cell, season and duration; storms per cell and duration."""
 
     plan: Plan
@@ -66,7 +65,17 @@ class Record:
 
     @cached_property
     def windows(self) -> TickCounts:
-        return self.entries.by_tick(self.plan.window_rows, self.plan.bin_width / self.resolution)
+        return self._by_tick(self.entries, np.array(self.plan.window_rows))
+
+    @cached_property
+    def ladder_windows(self) -> TickCounts:
+        """Those of the durations that the model is fitted to."""
+        rows = np.reshape(self.plan.window_rows, self.shape[1:])[:, self.plan.rungs].ravel()
+        every = rows.size == len(self.plan.window_rows)
+        return self.windows if every else self._by_tick(self.entries, rows)
+
+    def _by_tick(self, entries: Entries, rows: np.ndarray, span: int = 1) -> TickCounts:
+        return entries.by_tick(rows, self.plan.bin_width / self.resolution, span)
 
     @cached_property
     def storms(self) -> TickCounts:
@@ -79,11 +88,11 @@ class Record:
 
     def by_duration(self, entries: Entries) -> TickCounts:
         """The storms of `entries`, all months together."""
-        return entries.by_tick(self.plan.storm_rows[::12], self.plan.bin_width / self.resolution)
+        return self._by_tick(entries, np.array(self.plan.storm_rows[::12]), 12)
 
     @cached_property
     def data(self) -> Histograms:
-        return weighted(self.plan, histograms_of(self.windows), self.plan.settings.censor)
+        return weighted(self.plan, histograms_of(self.ladder_windows), self.plan.settings.censor)
 
     @cached_property
     def wet(self) -> np.ndarray:
@@ -109,23 +118,22 @@ class Record:
         return wet_rates(self.plan, self.wet, self.complete, self.lengths)
 
     @cached_property
-    def anchor_rate(self) -> np.ndarray:
-        """(cell, duration): how many storms a year the levels are anchored on.
-
-        Four, or the top quarter where storms are few.
-        """
+    def storm_rate(self) -> np.ndarray:
+        """(cell, duration): storms a year."""
         count = row_sums(histograms_of(self.storms), self.storms.counts).reshape(self.shape[::2])
         with np.errstate(invalid="ignore", divide="ignore"):
-            return np.minimum(_STORMS_A_YEAR, count / self.years[:, None] / 4)
+            return count / self.years[:, None]
 
     @cached_property
     def season_status(self) -> np.ndarray:
         """(cell, season): whether its own counts can be fitted."""
-        return _status(self.wet, self._distinct, self.lengths > 0)
+        rungs = self.plan.rungs
+        return _status(self.wet[..., rungs], self._distinct[..., rungs], self.lengths > 0)
 
     @cached_property
     def status(self) -> np.ndarray:
-        status = _status(self.wet.sum(axis=1), self._distinct.max(axis=1), self.years > 0)
+        wet, distinct = (a[..., : self._kept] for a in (self.wet, self._distinct))
+        status = _status(wet.sum(axis=1), distinct.max(axis=1), self.years > 0)
         top = np.r_[0, self.windows.ticks][self.windows.starts[1:]] * (self._distinct.ravel() > 0)
         too_many = top.reshape(status.size, -1).max(axis=1) > MOST_TICKS
         status[(status == Status.DRY) & (self.complete.sum(axis=(1, 2)) == 0)] = (
@@ -137,7 +145,11 @@ class Record:
     def gappy(self) -> np.ndarray:
         """Whether scattered gaps spoil over half of the longest windows."""
         possible = self.coverage.by_month.sum(axis=1) / self.plan.settings.durations[-1]
-        return self.complete[..., -1].sum(axis=1) < 0.5 * possible
+        return self.complete[..., self._kept - 1].sum(axis=1) < 0.5 * possible
+
+    @property
+    def _kept(self) -> int:
+        return len(self.plan.settings.fitted)
 
     @property
     def _distinct(self) -> np.ndarray:

@@ -1,0 +1,30 @@
+"""What the two interval methods have in common."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from xegpd._counts.blocks import Blocks
+from xegpd._models.estimate import Estimate, ModelFit
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """Lower and upper bounds come first. Replicates are NaN where a refit failed."""
+
+    parameters: np.ndarray
+    """(2, cell, season, duration, 4)"""
+    levels: np.ndarray
+    """(2, cell, duration, rate)"""
+    replicates: tuple[np.ndarray, np.ndarray] | None = None
+    """The same two, with the replicates in place of the bounds."""
+
+
+class IntervalMethod(Protocol):
+    """The uncertainty of a fitted model, and of any estimate that starts from it."""
+
+    def __init__(self, model: ModelFit, blocks: Blocks) -> None: ...
+
+    def bounds(self, estimate: Estimate, rates: np.ndarray, factor: np.ndarray) -> Bounds:
+        """Of the levels exceeded at falling `rates` a year, times a `factor` for each duration."""
