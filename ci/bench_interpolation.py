@@ -2,7 +2,7 @@
 
 It uses three real networks if XEGPD_TEST_DATA is set, and simulated networks in any case. An error
 is the mean absolute log ratio to a left-out gauge's level, for 2 to 100 years. "Kriging alone" is
-the same method on the same fits, without the bend through each gauge. A gauge is honoured if every
+the same method on the same fits, without the bend towards each gauge. A gauge is honoured if every
 level at its position lies within its interval. The exit status is 1 if fewer than 97% are, or if
 the bend adds more than a thousandth to an error.
 """

@@ -34,7 +34,9 @@ nav:
       - storms.md
       - documents.md
       - comparing.md
+      - plots.md
       - maps.md
+      - atlas.md
       - cli.md
   - Reference:
       - format.md

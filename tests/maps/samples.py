@@ -32,11 +32,16 @@ def grid(interval=None):
     return _fit("design", interval, grid=(3, 4)).copy(deep=True)
 
 
+def rescaled(fit, factor):
+    """A fit whose model gives levels that are higher by `factor`."""
+    model = fit.assign(depth_factor=fit.depth_factor * factor)
+    return model.assign(model.drop_vars(["return_level", "intensity"]).egpd.levels())
+
+
 def network(lat, lon, factor=1.0, **coords):
     """Gauges whose levels are one gauge's times `factor`."""
     one = gauges().isel(station=np.zeros(len(lat), int)).drop_vars(["station", "elevation"])
-    one["depth_factor"] = one.depth_factor * xr.Variable("station", factor * np.ones(len(lat)))
-    one["return_level"] = one.egpd.return_level()
+    one = rescaled(one, xr.Variable("station", factor * np.ones(len(lat))))
     places = {"lat": lat, "lon": lon, **coords}
     return one.assign_coords({k: ("station", np.asarray(v, float)) for k, v in places.items()})
 

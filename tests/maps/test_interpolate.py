@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xegpd
-from tests.maps.samples import ROTATED, gauges, network, without_fit
+from tests.maps.samples import ROTATED, gauges, network, rescaled, without_fit
 from xegpd._errors import DataWarning, FitWarning, InputError
 from xegpd._status import Flag
 
@@ -40,14 +40,13 @@ def test_a_covariate_is_followed_where_it_decides():
 
 @pytest.mark.parametrize("covariates", [None, "elevation"])
 @pytest.mark.parametrize("interval", [None, "fast"])
-def test_a_gauge_s_position_gets_the_gauge_s_levels(covariates, interval):
-    fit = gauges(interval=interval)
-    fit["years"][:3] = [2, 40, 5]
+def test_the_level_at_a_gauge_lies_within_its_interval(covariates, interval):
+    factor = xr.Variable("station", [1.8, 0.6, *np.ones(10)])
+    fit, bounded = (rescaled(gauges(interval=kind), factor) for kind in (interval, "fast"))
     # Two gauges 60 m apart are two places.
     fit["lat"].values[1], fit["lon"].values[1] = fit.lat[0] + 0.00054, fit.lon[0]
-    found = fit.egpd.interpolate(fit[["lat", "lon", "elevation"]], covariates)
-    for side in ("", "_lower", "_upper") if interval else ("",):
-        np.testing.assert_allclose(found[f"return_level{side}"], fit[f"return_level{side}"], 1e-5)
+    level = fit.egpd.interpolate(fit[["lat", "lon", "elevation"]], covariates).return_level.values
+    assert ((bounded.return_level_lower <= level) & (level <= bounded.return_level_upper)).all()
 
 
 def test_an_odd_gauge_bends_the_surface_smoothly_and_only_nearby():
@@ -55,7 +54,9 @@ def test_an_odd_gauge_bends_the_surface_smoothly_and_only_nearby():
     steps = np.linspace(0, 1 / 3, 200)
     sites = {"lat": np.full(200, 48 + ROWS[5]), "lon": 5 + COLUMNS[5] + steps}
     ratio = (fit.egpd.interpolate(sites).return_level / fit.return_level[..., 0]).values[0, 0]
-    assert ratio[0] == pytest.approx(1.5) and ratio[5] > 1.48 and ratio[-1] < 1.15
+    # It stops short by the leeway of 11 years without intervals.
+    assert ratio[0] == pytest.approx(1.5 * np.exp(-0.8 * 0.3 / 11**0.5), rel=0.002)
+    assert ratio[5] > 0.99 * ratio[0] and ratio[-1] < 1.15
     assert (np.diff(ratio) < 1e-6).all() and np.diff(ratio).min() > -0.02
 
 
@@ -67,6 +68,19 @@ def test_trentino_s_gauges_are_honoured(shared, pool):
     level = fit.egpd.interpolate({"lat": fit.lat + 0.001, "lon": fit.lon}).return_level.values
     inside = (fit.return_level_lower <= level) & (level <= fit.return_level_upper)
     assert inside.all(["duration", "return_period"]).mean() >= 0.97
+
+
+def test_edited_gauges_are_interpolated_as_they_stand():
+    fit = gauges()
+    found = fit.assign(return_level=fit.return_level * 1.4).egpd.interpolate(SITES)
+    np.testing.assert_allclose(
+        found.return_level, 1.4 * fit.egpd.interpolate(SITES).return_level, 2e-3
+    )
+    assert found.derived.all()
+    with pytest.raises(InputError, match="2 to 100 years"):
+        found.egpd.return_level(500)
+    with pytest.raises(InputError, match="Interpolate each fit"):
+        (fit - rescaled(fit, 1.2)).egpd.interpolate(SITES)
 
 
 def test_equal_gauges_give_their_level():
@@ -172,7 +186,7 @@ def test_gauges_on_a_line_surround_nothing():
 @given(st.integers(0, 1000), st.sampled_from(["paper", "design"]))
 def test_levels_never_cross(seed, preset):
     rng, fit = np.random.default_rng(seed), gauges(preset)
-    fit["depth_factor"] = fit.depth_factor * rng.lognormal(0, 0.7, fit.depth_factor.shape)
+    fit = rescaled(fit, rng.lognormal(0, 0.7, fit.depth_factor.shape))
     sites = {"lat": rng.uniform(46, 50, 30), "lon": rng.uniform(3, 7, 30)}
     found = fit.egpd.interpolate(sites | {"elevation": rng.uniform(0, 3000, 30)}, "elevation")
     dense = found.egpd.levels(np.geomspace(1.01, 1000, 40), ["1h", "2h", "3h", "5h", "24h"])

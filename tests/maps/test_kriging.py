@@ -65,10 +65,18 @@ def test_bounds_hold_new_gauges_as_often_as_they_claim(length, nugget):
         rng, _, _, points = scattered(42, seed)
         logs = 3 + 0.1 * gaussian(rng, points, length, nugget, 2) + [0, 2]
         depths, none, ones = np.exp(logs)[:, None, None], np.empty((42, 0)), np.ones(42)
-        known = Network(np.arange(42), points, none, depths, ones, 0 * ones, ones, ones).only(
-            np.arange(12)
-        )
+        facts = ones, 0 * ones, ones, ones, np.zeros((42, 2, 1, 2))
+        known = Network(np.arange(42), points, none, depths, *facts).only(np.arange(12))
         predict = Predictor(known, known.models(np.array([2, 100])), 0.9)
         table = predict(points[12:], none[12:])["table"]
         inside.append((table[:, 1] <= depths[12:, 0]) & (depths[12:, 0] <= table[:, 2]))
     assert 0.86 < np.mean(inside) < 0.96
+
+
+def test_residuals_are_what_the_surface_leaves_of_the_gauges():
+    rng, _, _, points = scattered(30, 3)
+    sample = Sample(points, rng.normal(size=(30, 1)), rng.uniform(0.5, 2, 30))
+    fields = gaussian(rng, points, 60, 0.3, 8) + 0.3 * sample.covariates
+    system = System(covariance_model(60, 0.3), sample, fields)
+    surface = system.solve(chords(points, points), sample.covariates)[0]
+    np.testing.assert_allclose(system.residuals, fields - surface, atol=1e-9)

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import xarray as xr
-from xegpd._maps.places import lon_lat
 
 from xegpd import InputError
+from xegpd._read.places import lon_lat
 
 pytest.importorskip("pyproj")
 LAMBERT = {

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::xegpd.FitWarning")
 DURATIONS, NAMES = ["1h", "6h", "24h"], ["$\\no{such}$ 5", "_low", "sea"]
 FIGURES = {
     "idf": lambda fit, rain, **options: fit.egpd.plot.idf(rain, **options),
+    "return_levels": lambda fit, rain, **options: fit.egpd.plot.return_levels(rain, **options),
     "qq": lambda fit, rain, **options: fit.egpd.plot.qq(rain, durations="6h", **options),
     "histograms": lambda fit, rain, **o: fit.egpd.plot.histograms(rain, durations="6h", **o),
     "parameters": lambda fit, _, **options: fit.egpd.plot.parameters(**options),
@@ -219,3 +220,90 @@ def test_idf_at_interpolated_sites():
     )
     for text in ("kriging intervals", "extrapolated", "No fit: no position"):
         assert text in words(figure)
+
+
+def test_idf_shades_two_periods_over_a_minor_grid(design):
+    one = design.isel(station=0)
+    for bands, periods in ((None, [2, 100]), (20, [20]), ([], [])):
+        ax = one.egpd.plot.idf(bands=bands).axes[0]
+        tops = [band.get_paths()[0].vertices[:, 1].max() for band in ax.collections]
+        np.testing.assert_allclose(tops, one.intensity_upper[0].sel(return_period=periods))
+    assert len(ax.lines) == 6
+    assert all(axis.get_minor_ticks()[0].gridline.get_visible() for axis in (ax.xaxis, ax.yaxis))
+    with pytest.raises(xegpd.InputError, match="among the return periods"):
+        one.egpd.plot.idf(bands=30)
+
+
+def test_daily_data_are_drawn_in_mm():
+    fit = xegpd.simulate(6, step="1D", seed=0).egpd.fit(["1d", "3d"], preset="design")
+    ax = fit.egpd.plot.idf().axes[0]
+    assert ax.get_ylabel() == "Depth (mm)"
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), fit.return_level[:, 0])
+
+
+@pytest.mark.parametrize("definition", ["annual_max", "storms"])
+def test_return_levels_stand_beside_the_maxima_of_the_fit_s_months(rain, definition):
+    one = rain.isel(station=0).copy(deep=True)
+    one.pr.loc["2003-06-01":"2003-07-15"] = np.nan
+    options = {"months": [6, 7, 8], "correct_step": True, "definition": definition}
+    fit = one.egpd.fit(DURATIONS, preset="design", interval="fast", **options)
+    ax = fit.egpd.plot.return_levels(one, durations="1h").axes[0]
+    (periods, depths), (positions, maxima) = (line.get_data() for line in ax.lines)
+    np.testing.assert_allclose(depths, fit.egpd.return_level(periods, "1h")[0])
+    summers = one.pr.sel(time=one.time.dt.season == "JJA").groupby("time.year").max()
+    expected = np.sort(summers.drop_sel(year=2003)) * fit.step_factor[0].item()
+    np.testing.assert_allclose(maxima, expected, rtol=1e-6)
+    # Gringorten gives the largest of 5 a chance of 0.56 / 5.12 a year.
+    assert positions[-1] == pytest.approx(9.143 if definition == "annual_max" else 8.633, abs=1e-3)
+    assert ax.collections and "Jun, Jul, Aug only" in words(ax.figure)
+
+
+def test_curves_of_averaged_levels_stay_within_their_table(design):
+    mean = design.isel(station=[0, 1]).mean("station", keep_attrs=True)
+    figure = mean.egpd.plot.return_levels()
+    ends = figure.axes[0].lines[0].get_xydata()[[0, -1]].T
+    np.testing.assert_allclose(ends, [[2, 100], mean.return_level[0, [0, -1]]])
+    for drawn in (figure, mean.egpd.plot.idf()):
+        assert "derived" in words(drawn) and not drawn.axes[0].collections
+
+
+def with_scaling(fit, **attrs):
+    slope = fit.return_level.isel(return_period=0, drop=True) / 4
+    fit = fit.assign(scaling=slope, scaling_lower=slope - 3, scaling_upper=slope + 4)
+    return fit.assign_attrs(attrs)
+
+
+@pytest.mark.parametrize(
+    ("covariate", "units", "line", "label"),
+    [
+        ("gmst", "K", 7, "K"),
+        ("gmst", "degC", 7, "°C"),
+        ("gmst", "degF", 3.83, "degF"),
+        ("gmst", None, 7, "unit"),
+        ("co2", "ppm", None, "ppm"),
+        ("time", "year", None, "year"),
+        ("time", None, None, "year"),
+    ],
+)
+def test_scaling_shows_clausius_clapeyron_only_for_warming(design, covariate, units, line, label):
+    known = {"covariate_units": units} if units else {}
+    fit = with_scaling(design.isel(station=0), covariate=covariate, **known)
+    ax = fit.egpd.plot.scaling().axes[0]
+    np.testing.assert_allclose(ax.lines[0].get_xydata().T, [[1, 6, 24], fit.scaling])
+    corners = np.unique(ax.collections[0].get_paths()[0].vertices[:, 1])
+    np.testing.assert_allclose(corners, np.unique([fit.scaling_lower, fit.scaling_upper]))
+    assert [one.get_ydata()[0] for one in ax.lines[2:]] == pytest.approx(
+        [line] if line else [], 1e-3
+    )
+    assert ax.get_ylabel().endswith(f"(% per {label})")
+    assert ("Clausius" in words(ax.figure)) == bool(line)
+
+
+def test_scaling_of_several_cells(design):
+    fit = with_scaling(design)
+    assert len(fit.egpd.plot.scaling().axes) == 3
+    assert "share one scaling" in words(fit.isel(station=[0, 0]).egpd.plot.scaling())
+    (ax,) = fit.isel(station=[0] * 9 + [1] * 8 + [2] * 3).egpd.plot.scaling().axes
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), fit.scaling[:, 0])
+    with pytest.raises(xegpd.InputError, match="covariate="):
+        design.egpd.plot.scaling()

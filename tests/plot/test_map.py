@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import xegpd
-from tests.maps.samples import ROTATED, gauges, grid, on_axes, without_fit
+from tests.maps.samples import ROTATED, gauges, grid, on_axes, rescaled, without_fit
 from xegpd._errors import FitWarning, InputError, XegpdWarning
 from xegpd._status import Flag
 
@@ -32,7 +32,9 @@ def key(figure):
 
 def test_facets_show_the_levels_on_one_scale():
     fit = without_fit(grid(), lat=0, lon=1)
-    figure = fit.isel(lat=[2, 1, 0]).egpd.plot.map(duration=["2h", "24h"], return_period=[5, 30])
+    figure = fit.isel(lat=[2, 1, 0]).egpd.plot.map(
+        duration=["2h", "24h"], return_period=[5, 30], shared_scale=True
+    )
     expected = fit.egpd.return_level([5, 30], ["2h", "24h"])
     titles = [f"{d}, {p} years" for p in (5, 30) for d in ("2 h", "24 h")]
     assert [ax.get_title() for ax in maps(figure)] == titles
@@ -46,9 +48,8 @@ def test_facets_show_the_levels_on_one_scale():
 
 
 def test_other_variables_on_the_cells():
-    fit = grid("fast").isel(season=[0], duration=[0], return_period=[0], power=[0])
-    fit = fit.isel(fitted_duration=[0], interval_period=[0])
-    for name in ("lam", "status", "covered_months", "elevation", "lower_ratio", "xi_upper"):
+    fit = grid("fast").isel(season=[0], duration=[0], return_period=[0])
+    for name in ("lam", "status", "covered_months", "elevation", "storm_factor", "xi_upper"):
         assert np.isfinite(drawn(fit.egpd.plot.map(name).axes[0])).all()
 
 
@@ -92,7 +93,7 @@ def test_codes_are_named():
 
 def test_changes_and_diagnoses_diverge():
     past = grid()
-    future = past.assign(depth_factor=past.depth_factor * 1.25)
+    future = rescaled(past, 1.25)
     assert past.egpd.change(future).egpd.plot.map().axes[0].collections[
         0
     ].get_clim() == pytest.approx((0.8, 1.25))
@@ -146,7 +147,7 @@ def test_axes_that_contradict_the_latitudes_are_noticed():
 def test_extrapolation_shows():
     pytest.importorskip("gstools")
     figure = gauges().egpd.interpolate("10km").egpd.plot.map(duration="2h", return_period=25)
-    assert key(figure) == ["extrapolated"] and figure.axes[0].collections[1].hatches
+    assert key(figure) == ["extrapolated", "gauge"] and figure.axes[0].collections[1].hatches
 
 
 def test_mixed_resolutions_warn_and_given_axes_are_used():
@@ -207,3 +208,131 @@ def test_a_projected_grid_shows_its_true_latitudes_and_longitudes():
     labels = {t.get_text(): t.get_position() for t in fit.egpd.plot.map("xi").axes[0].texts}
     assert labels["1°W"][0] == pytest.approx(70)
     assert labels["1°N"][1] == pytest.approx(270)
+
+
+def words(figure):
+    return " ".join(text.get_text() for text in figure.findobj(plt.Text)).replace("\n", " ")
+
+
+def hatched(ax, x, y):
+    """Whether each of these spots lies under hatching."""
+    from matplotlib.path import Path
+
+    sets = [one for one in ax.collections if getattr(one, "hatches", [None])[0]]
+    rings = [Path(ring) for one in sets for path in one.get_paths() for ring in path.to_polygons()]
+    spots = np.column_stack([np.ravel(x), np.ravel(y)])
+    return np.reshape(sum(ring.contains_points(spots) * 1 for ring in rings) % 2, np.shape(x))
+
+
+def scale_bar(ax):
+    """Its km, and its length in units of x."""
+    (bar,) = ax.artists
+    km = float(bar.txt_label.get_text().removesuffix(" km").replace(",", ""))
+    return km, bar.size_bar.get_children()[0].get_width()
+
+
+def test_panels_get_scales_of_their_own_where_one_would_flatten_them():
+    options = {"duration": ["1h", "24h"], "return_period": [2, 100]}
+    expected = grid().egpd.return_level([2, 100], ["1h", "24h"])
+    for k, ax in enumerate(maps(grid().egpd.plot.map(**options))):
+        own = np.quantile(expected[k % 2, k // 2], [0, 1])
+        assert ax.collections[0].get_clim() == pytest.approx(own)
+    assert len(grid().egpd.plot.map(**options, vmax=200).axes) == 5
+    assert len(grid().egpd.plot.map(duration="24h", return_period=[10, 12]).axes) == 3
+
+
+@pytest.mark.parametrize("crs", [None, "EPSG:32631", "EPSG:3857"])
+def test_an_interpolated_map_has_gauges_contours_and_a_true_scale_bar(crs):
+    pytest.importorskip("gstools")
+    pyproj, fit = pytest.importorskip("pyproj"), gauges()
+    found = fit.assign_attrs(pool='"station"').egpd.interpolate("5km", crs=crs)
+    figure = found.egpd.plot.map(**ONE)
+    ax, unit = figure.axes[0], 1000 if crs else 1
+    plane = pyproj.Transformer.from_crs(4326, crs or 4326, always_xy=True)
+    true = np.transpose(plane.transform(fit.lon, fit.lat))
+    np.testing.assert_allclose(ax.lines[0].get_xydata() * unit, true, rtol=1e-5)
+    assert "pooled" in figure.get_supxlabel() and "interpolated" in figure.get_supxlabel()
+
+    contours, level = ax.collections[-1], found.return_level.sel(ONE)
+    value, path = max(
+        zip(contours.levels, contours.get_paths(), strict=True), key=lambda p: len(p[1])
+    )
+    on_line = {
+        dim: xr.DataArray(v * unit)
+        for dim, v in zip(level.dims[::-1], path.vertices.T, strict=True)
+    }
+    assert np.nanmedian(level.interp(on_line)) == pytest.approx(value, rel=1e-4)
+
+    (km, length), x, y = scale_bar(ax), np.mean(ax.get_xlim()), np.mean(ax.get_ylim())
+    ends = plane.transform([x * unit, (x + length) * unit], [y * unit] * 2, direction="INVERSE")
+    assert pyproj.Geod(ellps="WGS84").line_length(*ends) == pytest.approx(1000 * km, rel=0.01)
+    if crs:
+        # Each meridian is one line from the bottom to the top.
+        spans = [np.ptp(line.get_ydata()) for line in ax.lines[1:]]
+        assert max(spans) == pytest.approx(np.ptp(ax.get_ylim()))
+
+
+@pytest.mark.parametrize("kind", ["gauges", "grid", "rotated"])
+def test_cartopy_axes(kind):
+    ccrs = pytest.importorskip("cartopy.crs")
+    rotated = on_axes([0, 1, 2, 3], [-1, 0, 1], ("rlon", "rlat"), ROTATED)
+    fit, plane = {"gauges": gauges(), "grid": grid(), "rotated": rotated}[kind], ccrs.Mercator(10)
+    ax = plt.figure().add_subplot(projection=plane)
+    fit.egpd.plot.map(**ONE, ax=ax).canvas.draw()
+    source = ccrs.RotatedPole(-162, 39.25) if kind == "rotated" else ccrs.PlateCarree()
+    y, x = xr.broadcast(*((fit.rlat, fit.rlon) if kind == "rotated" else (fit.lat, fit.lon)))
+    true = plane.transform_points(source, x.values, y.values)[..., :2]
+    if kind == "gauges":
+        found = ax.collections[0].get_offsets()
+    else:
+        corners = ax.collections[0].get_coordinates()
+        found = (corners[1:, 1:] + corners[:-1, :-1]) / 2
+    np.testing.assert_allclose(found, true, atol=2000 if kind == "rotated" else 200)
+    np.testing.assert_allclose(drawn(ax), fit.return_level.sel(ONE))
+    assert all(ax.viewLim.contains(*spot) for spot in true.reshape(-1, 2))
+
+
+def test_a_global_grid_is_cut_at_the_projection_s_edge():
+    ccrs = pytest.importorskip("cartopy.crs")
+    fit = grid().assign_coords(lon=[-135.0, -45, 45, 135], lat=[-50.0, 0, 50])
+    ax = plt.figure().add_subplot(projection=ccrs.Robinson(100))
+    fit.egpd.plot.map(**ONE, ax=ax).canvas.draw()
+    assert ax.get_xlim() == pytest.approx(ax.projection.x_limits) and not ax.artists
+
+
+def test_titles_name_only_what_the_variable_depends_on():
+    winter = grid().sel(season="DJF")
+    with pytest.warns(FitWarning, match="all seasons together"):
+        assert winter.egpd.plot.map(**ONE).axes[0].get_title() == "1 h, 10 years"
+    assert winter.sel(ONE).egpd.plot.map("xi").axes[0].get_title() == "DJF"
+
+
+def test_a_difference_is_called_derived_and_diverges():
+    figure = (grid() - rescaled(grid(), 1.2)).egpd.plot.map(**ONE)
+    assert "derived" in figure.get_supxlabel().lower() and "paper" not in words(figure)
+    assert figure.axes[0].collections[0].norm(0) == 0.5
+
+
+def test_a_change_names_its_periods_and_hatches_what_is_not_significant():
+    past = grid("fast")
+    factor = xr.ones_like(past.years)
+    factor[0, :2] = factor[2, 3] = 3
+    future = rescaled(past, factor.variable)
+    future = future.assign_attrs(time_coverage_start="2071-01", time_coverage_end="2081-12")
+    figure = past.egpd.change(future).egpd.plot.map(**ONE)
+    lat, lon = xr.broadcast(past.lat, past.lon)
+    # Close to a cell's corner, which hatching between the centres would cut off.
+    np.testing.assert_equal(hatched(figure.axes[0], lon + 0.045, lat - 0.04), factor.values == 1)
+    assert key(figure) == ["not significant"]
+    assert "not tested" in words(grid().egpd.change(rescaled(grid(), 2)).egpd.plot.map(**ONE))
+
+
+def test_stations_are_hatched_where_the_scaling_s_interval_includes_zero():
+    fit = gauges()
+    slope = xr.zeros_like(fit.return_level.isel(return_period=0, drop=True)) + np.arange(-4.0, 8)
+    fit = fit.assign(scaling=slope, scaling_lower=slope - 2.5, scaling_upper=slope + 2.5)
+    figure = fit.assign_attrs(covariate="time").egpd.plot.map("scaling", duration="1h")
+    dots, marks = figure.axes[0].collections
+    assert dots.get_clim() == (-7, 7) and marks.get_hatch()
+    np.testing.assert_allclose(marks.get_offsets(), np.transpose([fit.lon, fit.lat])[2:7])
+    assert "% per year" in words(figure) and "with time, 2001-01 to 2011-12" in words(figure)

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from xegpd._cli import inputs
+import typer
+
+from xegpd._cli.observed import observed
 from xegpd._cli.options import (
     Crs,
     Durations,
@@ -22,7 +24,6 @@ from xegpd._cli.options import (
 )
 from xegpd._cli.outputs import Output, writing
 from xegpd._cli.parsing import keywords, parse
-from xegpd._cli.rain import read_inputs
 from xegpd._cli.stored import open_fit
 from xegpd._errors import InputError
 from xegpd._extras import require
@@ -31,8 +32,11 @@ from xegpd._result.provenance import warn_of_cautions
 _FORMATS = (".png", ".pdf", ".svg", ".jpg")
 # The flags that each kind of plot takes.
 _KINDS = {
+    "idf": ("rain", "return_periods"),
     "intensity": ("rain", "return_periods"),
     "depth": ("rain", "return_periods"),
+    "return_levels": ("rain", "durations"),
+    "scaling": (),
     "parameters": (),
     "shapes": (),
     "qq": ("rain", "durations"),
@@ -40,6 +44,9 @@ _KINDS = {
 }
 
 Picture = Annotated[Path, output("The picture: .png, .pdf, .svg or .jpg.")]
+Coastlines = Annotated[
+    Text, option("PATH|auto", "A shapefile, or auto to download those of Natural Earth.")
+]
 
 
 def without_windows(extra: str = "plot") -> None:
@@ -55,9 +62,7 @@ def save(figure: Any, target: Output) -> None:
 def plot(
     path: Fit,
     output: Picture,
-    kind: Annotated[
-        str, option("NAME", "intensity or depth curves, parameters, shapes, qq or histograms.")
-    ] = "intensity",
+    kind: Annotated[str, option("NAME", f"One of {', '.join(_KINDS)}.")] = "idf",
     rain: Annotated[Texts, option("INPUT", "The fitted rain, to show it too. Repeatable.")] = None,
     var: Annotated[Texts, option("NAME", "The variable or column of --rain.")] = None,
     units: Annotated[Text, option("TEXT", "The units of --rain.")] = None,
@@ -67,20 +72,19 @@ def plot(
     sel: Sel = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Draw the IDF curves, the parameters, or the fit against its rain."""
+    """Draw the IDF curves, return levels, scaling or parameters, or a fit against its rain."""
+    kind = kind.replace("-", "_")
     if kind not in _KINDS:
         raise InputError(f"--kind takes {', '.join(_KINDS)}, not {kind!r}.")
     options = keywords(rain=rain, durations=durations, return_periods=return_periods)
     if unused := [name for name in options if name not in _KINDS[kind]]:
         raise InputError(f"--kind {kind} does not take {unused[0]}=.")
-    if not rain and "durations" in _KINDS[kind]:
+    if not rain and kind in ("qq", "histograms"):
         raise InputError(f"--kind {kind} shows the observations. Name them with --rain.")
     without_windows()
-    fit, sources = open_fit(path, station, sel), inputs.find(rain or [])
-    with writing(output, _FORMATS, overwrite, path, *sources) as target:
-        if rain:
-            archive, reading = read_inputs(sources, keywords(var=var, units=units))
-            options |= {"rain": archive.ds, **reading}
+    fit = open_fit(path, station, sel)
+    with writing(output, _FORMATS, overwrite, path, *(rain or [])) as target:
+        options |= observed(fit, rain, var, units)
         if kind in ("intensity", "depth"):
             options["kind"], kind = kind, "idf"
         save(getattr(fit.egpd.plot, kind)(**options), target)
@@ -96,9 +100,17 @@ def draw_map(
     cmap: Annotated[Text, option("NAME", "A colour map of matplotlib.")] = None,
     vmin: Annotated[Number, option("NUMBER", "The low end of the colour scale.")] = None,
     vmax: Annotated[Number, option("NUMBER", "Its high end.")] = None,
-    coastlines: Annotated[
-        Text, option("PATH|auto", "A shapefile, or auto to download those of Natural Earth.")
+    shared_scale: Annotated[
+        bool | None,
+        typer.Option(
+            "--shared-scale/--panel-scales", help="One colour scale, or one for each panel."
+        ),
     ] = None,
+    contours: Annotated[
+        bool | None,
+        typer.Option("--contours/--no-contours", help="By default, on interpolated levels."),
+    ] = None,
+    coastlines: Coastlines = None,
     crs: Crs = None,
     sel: Sel = None,
     overwrite: Overwrite = False,
@@ -113,6 +125,8 @@ def draw_map(
             variable,
             duration=parse("durations", durations),
             return_period=parse("return_periods", return_periods),
+            shared_scale=shared_scale,
+            contours=contours,
             coastlines=coastlines == "auto" or coastlines or False,
             **keywords(cmap=cmap, vmin=vmin, vmax=vmax, crs=crs),
         )
@@ -120,4 +134,28 @@ def draw_map(
     warn_of_cautions(fit)
 
 
-COMMANDS: dict[str, Callable[..., None]] = {"plot": plot, "map": draw_map}
+def atlas(
+    path: Fit,
+    output: Annotated[Path, output("The page, as .html.")],
+    durations: Durations = None,
+    return_periods: Periods = None,
+    title: Annotated[Text, option("TEXT", "The page's heading.")] = None,
+    thin: Annotated[int, option("N", "Keep every Nth cell along each axis of a large grid.")] = 1,
+    coastlines: Coastlines = None,
+    crs: Crs = None,
+    sel: Sel = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write one offline page in which to look up any place's table and curves."""
+    if thin < 1:
+        raise InputError(f"--thin takes a whole number from 1, not {thin}.")
+    without_windows("report")
+    fit = open_fit(path, None, sel)
+    options = keywords(durations=durations, return_periods=return_periods, crs=crs)
+    with writing(output, (".html", ".htm"), overwrite, path) as target:
+        fit = fit.thin(dict.fromkeys(fit["status"].dims, thin)) if "status" in fit else fit
+        lines = coastlines == "auto" or coastlines or False
+        fit.egpd.to_atlas(target.draft, title=title, coastlines=lines, **options)
+
+
+COMMANDS: dict[str, Callable[..., None]] = {"plot": plot, "map": draw_map, "atlas": atlas}

@@ -8,7 +8,6 @@ from typing import Annotated, Any
 import pandas as pd
 import xarray as xr
 
-from xegpd._cli import inputs
 from xegpd._cli.display import show_summary
 from xegpd._cli.options import (
     Crs,
@@ -27,6 +26,8 @@ from xegpd._cli.parsing import keywords, parse
 from xegpd._cli.stored import open_fit
 from xegpd._errors import InputError
 from xegpd._extras import require
+from xegpd._read.formats import open_lazily
+from xegpd._read.sources import existing
 
 _POSITIONS = ("lat", "lon", "latitude", "longitude", "x", "y", "elevation")
 
@@ -88,7 +89,7 @@ def _target(given: str, file: Path, covariates: list[str]) -> Any:
         return _sites(file, covariates)
     if file.suffix.lower() in TIFF:
         return _raster(file, covariates)
-    with inputs.open_lazily(inputs.existing(file)) as grid:
+    with open_lazily(existing(file)) as grid:
         # The target may be a rain archive, of which only the places are needed.
         return grid.drop_vars([name for name in grid if grid[name].size > 1e8]).compute()
 

@@ -12,11 +12,11 @@ from xegpd._errors import DataWarning, FitWarning, InputError, warn
 from xegpd._maps.kriging import points_of
 from xegpd._maps.network import Network
 from xegpd._read.places import lon_lat, mapping_name
-from xegpd._result.curves import fitted_durations
-from xegpd._result.format import require, with_confidence
-from xegpd._result.levels import levels
+from xegpd._result.format import require
+from xegpd._result.levels import known_durations, levels, period_range
+from xegpd._result.provenance import loaded
 from xegpd._result.summary import names_of, resolution_warning, tail_warning
-from xegpd._result.tabulated import SIDES, is_tabulated, ladder_of
+from xegpd._result.tabulated import OFFSET, SIDES, is_tabulated, ladder_of
 from xegpd._settings import check_periods
 
 _MOST_GAUGES = 2000
@@ -24,6 +24,8 @@ _ENOUGH_GAUGES = 10
 # What elevation models hold over the sea when their nodata value is not declared.
 _CODES = (-999, -9999, -32767, -32768, -99999)
 _LARGEST = 1e19
+# Of the way from a gauge's level to its bound. The margin is for sites that stand a little aside.
+_LEEWAY = 0.8
 _PER_GAUGE = ("years", "flags", "resolution", "covered_months")
 
 
@@ -83,6 +85,11 @@ def _check_alike(fit: xr.Dataset) -> None:
     good = fit["status"] == 0
     if not good.any():
         raise InputError("No gauge has a fit. fit.egpd.summary() says why.")
+    if (fit["return_level"] < 0).any() or not names_of(fit, "definition"):
+        raise InputError(
+            "These are no longer depths of one definition, as after subtracting two fits, so their "
+            "logarithms cannot be kriged. Interpolate each fit, and then combine the results."
+        )
     months = np.unique(fit["covered_months"].where(good))
     if np.isfinite(months).sum() > 1:
         warn(
@@ -99,19 +106,19 @@ def read_gauges(
 ) -> Gauges:
     if is_tabulated(fit):
         raise InputError("This result is interpolated already. Use the fit of the gauges.")
-    durations, names = fitted_durations(fit), _names(covariates)
-    require(fit, "preset", *_PER_GAUGE)
+    names = _names(covariates)
+    require(fit, "return_level", "preset", *_PER_GAUGE)
     lon, lat = lon_lat(fit, "The fit", None if mapping_name(fit) else crs)
     if not _MOST_GAUGES >= lon.size > 1:
         raise InputError(
             f"The fit has {lon.size:,} place{'s' * (lon.size != 1)}, and kriging takes 3 to "
             f"{_MOST_GAUGES:,}. Fit several gauges together, or select a region of them."
         )
-    fit = with_confidence(fit.drop_dims("replicate", errors="ignore").compute())
+    fit = loaded(fit)
     _check_alike(fit)
-    definition = names_of(fit, "definition")[0]
+    durations, definition = known_durations(fit), names_of(fit, "definition")[0]
     periods = check_periods(fit["return_period"].values if periods is None else periods, definition)
-    ladder = np.union1d(ladder_of(definition), periods)
+    ladder = np.union1d(np.clip(ladder_of(definition), *period_range(fit)), periods)
     table = levels(fit, ladder, to_timedelta(durations))
 
     places = dict(lon.sizes)
@@ -132,13 +139,34 @@ def read_gauges(
     if lost := np.count_nonzero(fitted.any(axis=0) & ~placed):
         lacking = " or ".join(["position", *map(str, names)])
         warn(f"Left out {lost} of {count} gauges, which have no {lacking}.", DataWarning)
-    facts = [flat(fit[name].variable) for name in _PER_GAUGE]
+    # Averaging fits can leave these unknown.
+    years = fit["years"].where(fit["years"] > 0)
+    known = fit.assign(years=years.fillna(years.median()).fillna(1))
+    known = known.assign({name: fit[name].fillna(0) for name in ("flags", "covered_months")})
+    facts = [flat(known[name].variable) for name in _PER_GAUGE]
+    facts.append(_leeway(depths, facts[0], ladder, pooled="pool_size" in fit))
     networks = [
         Network(np.arange(count), points, values, depths[k], *(f[k] for f in facts)).only(usable)
         for k, usable in enumerate(fitted & placed)
     ]
     _check_networks(networks, names)
     return Gauges(fit, names, lon, lat, others, durations, periods, ladder, networks)
+
+
+def _leeway(depths: np.ndarray, years: np.ndarray, ladder: np.ndarray, pooled: bool) -> np.ndarray:
+    """(network, gauge, below and above, duration, period), in the logarithm of a level.
+
+    Where a gauge has no interval, one is assumed that is about as narrow as the narrowest 95%
+    intervals of 107 real gauges: 0.3 (1 + 0.4 ln(T / 2)) / sqrt(years) on either side from T = 2
+    years on, and without the term in T for a pool, whose members share their growth with T.
+    """
+    growth = 1 + 0.4 * np.log(np.maximum(ladder / 2, 1)) * (not pooled)
+    assumed = 0.3 * growth / np.sqrt(years)[..., None, None, None]
+    widths = np.full((*depths.shape[:2], 2, *depths.shape[3:]), np.nan)
+    if depths.shape[2] > 1:
+        logs = np.log(depths + OFFSET)
+        widths = abs(logs[:, :, 1:] - logs[:, :, :1])
+    return _LEEWAY * np.where(np.isfinite(widths), widths, assumed)
 
 
 def _check_networks(networks: list[Network], names: list[Hashable]) -> None:

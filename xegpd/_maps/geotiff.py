@@ -10,16 +10,31 @@ import xarray as xr
 
 from xegpd._errors import FitWarning, InputError, warn
 from xegpd._extras import require
-from xegpd._maps.layers import layer, loaded, position_label
+from xegpd._maps.layers import described, layer, loaded, position_label
 from xegpd._read import places
 from xegpd._result.provenance import CODES, in_words, provenance
-from xegpd._result.summary import extrapolation_warning, resolution_warning, tail_warning
+from xegpd._result.summary import (
+    derived_warning,
+    extrapolation_warning,
+    resolution_warning,
+    tail_warning,
+)
+from xegpd._writing import replacing
 
 _MOST_BANDS = 65535
 # Of a cell. Axes stored in single precision, or rounded, are never quite even.
 _UNEVEN = 0.02
 _WHOLE_NODATA = -1
-_TAGS = ("title", "time_step", "interval", "confidence", "covariates", "pool", "xegpd_version")
+_TAGS: tuple[str, ...] = (
+    "title",
+    "time_step",
+    "interval",
+    "confidence",
+    "covariates",
+    "pool",
+    "xegpd_version",
+)
+_TAGS += ("past_period", "future_period", "covariate", "covariate_units")
 _REGRID = 'Interpolate to a regular grid first, as in fit.egpd.interpolate("2km").'
 
 
@@ -117,7 +132,9 @@ def _tags(ds: xr.Dataset) -> dict[str, str]:
         if "covered_months" in ds:
             masks = np.unique(ds["covered_months"].where(ds["status"] == 0))
             tags["covered_months"] = " or ".join(filter(None, in_words("covered_months", masks)))
-        cautions.append(tail_warning(ds))
+        cautions += [tail_warning(ds), derived_warning(ds)]
+    if words := described(ds):
+        tags["caption"] = words
     for message in filter(None, cautions):
         warn(message, FitWarning)
     if text := " ".join(filter(None, [*cautions, extrapolation_warning(ds)])):
@@ -137,7 +154,7 @@ def to_geotiff(
     """Write one variable of a gridded result as a north-up GeoTIFF. Needs the extra "maps".
 
     There is a band for each duration and return period, named like ``"return_level, 24 h, 100
-    years"``. The file's tags hold the preset, the definition and the flags. GeoTIFF has no keys for
+    years"``. The file's tags say what the numbers are, and hold the flags. GeoTIFF has no keys for
     a rotated pole, so such a CRS goes into a file ``<path>.aux.xml``, which must stay beside it.
 
     Parameters
@@ -198,10 +215,11 @@ def to_geotiff(
     }
     raster = xr.DataArray(values, dims=("band", "y", "x"), attrs={"long_name": tuple(bands)})
     raster = raster.rio.write_crs(system.to_wkt()).rio.write_transform(corner)
-    raster.rio.write_nodata(nodata).rio.to_raster(
-        path.absolute(), driver="GTiff", tags=tags, recalc_transform=False, compress="deflate"
-    )
-    if "units" in tags:
-        with require("rasterio", "maps").open(path.absolute(), "r+") as written:
-            written.units = [tags["units"]] * len(bands)
+    with replacing(path) as draft:
+        raster.rio.write_nodata(nodata).rio.to_raster(
+            draft, driver="GTiff", tags=tags, recalc_transform=False, compress="deflate"
+        )
+        if "units" in tags:
+            with require("rasterio", "maps").open(draft, "r+") as written:
+                written.units = [tags["units"]] * len(bands)
     return path

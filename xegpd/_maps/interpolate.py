@@ -12,6 +12,9 @@ from xegpd._errors import FitWarning, InputError, warn
 from xegpd._maps.gauges import Gauges, read_gauges
 from xegpd._maps.network import Predictor
 from xegpd._maps.targets import Sites, read_sites
+from xegpd._models.frequency import at_durations
+from xegpd._result.curves import fitted_durations
+from xegpd._result.edits import inherited
 from xegpd._result.format import FORMAT, duration_axis, period_axis, without_encoding
 from xegpd._result.levels import levels
 from xegpd._result.schema import attributes_of
@@ -29,18 +32,7 @@ _BLANK = {
     "extrapolated": np.int8(0),
     "gauge_distance": np.float64("nan"),
 }
-_ATTRS: dict[str, dict[str, Any]] = {
-    "extrapolated": {
-        "long_name": "ways in which a site lies beyond the gauges",
-        "flag_masks": np.array(list(Beyond), "int8"),
-        "flag_meanings": " ".join(str(bit.name).lower() for bit in Beyond),
-    },
-    "gauge_distance": {"long_name": "distance to the nearest gauge", "units": "km"},
-    "table_size": {"long_name": "number of entries in a site's table of levels", "units": "1"},
-    "n_gauges": {"long_name": "number of gauges interpolated", "units": "1"},
-    "variogram_range": {"long_name": "length scale of the exponential variogram", "units": "km"},
-    "variogram_nugget": {"long_name": "nugget as a share of the variogram's sill", "units": "1"},
-}
+_OVERALL = ("table_size", "n_gauges", "variogram_range", "variogram_nugget")
 
 
 def confidence_of(fit: xr.Dataset) -> float:
@@ -59,7 +51,8 @@ def interpolate(
 
     The logarithms of the levels are kriged on the sphere, with a variogram for each duration and
     the covariates as an external drift, as far as the gauges bear it out. Close to a gauge the
-    surface bends to pass through that gauge's levels. Needs the extra "maps".
+    surface bends as far as it must to lie within that gauge's interval, or within a narrow one
+    that follows from the record's length if the fit has none. Needs the extra "maps".
 
     Parameters
     ----------
@@ -100,7 +93,7 @@ def interpolate(
     """
     gauges = read_gauges(fit, covariates, return_periods, crs)
     sites = read_sites(target, gauges, crs)
-    if "pool_size" in fit and "lower_ratio" not in fit:
+    if "pool_size" in fit and "return_level_lower" not in gauges.fit:
         warn(
             "Pooled gauges share an error that their scatter does not show, so the bounds are too "
             'narrow. Fit with interval="fast" or "bootstrap", and they will include it.',
@@ -114,7 +107,8 @@ def interpolate(
     )
     result = result.assign({name: found[name].variable for name in found})
     _warn_of_sites(result, is_grid=len(sites.sizes) > 1)
-    return without_encoding(result[[*found, *(name for name in result if name not in found)]])
+    result = result[[*found, *(name for name in result if name not in found)]]
+    return without_encoding(inherited(result, gauges.fit))
 
 
 def _predict(gauges: Gauges, sites: Sites) -> dict[str, np.ndarray]:
@@ -149,21 +143,20 @@ def _describe(gauges: Gauges, sites: Sites, arrays: dict[str, np.ndarray]) -> xr
 
     def labelled(name: str, values: Any, own: dict, places: dict, **attrs: Any) -> xr.Variable:
         sizes = others | own | places
-        attrs = attrs or _ATTRS.get(name) or fit[name].attrs
-        attrs = {key: value for key, value in attrs.items() if key != "grid_mapping"}
+        attrs = attrs or attributes_of(name)
         if places and sites.grid_mapping:
             attrs["grid_mapping"] = sites.grid_mapping
         variable = xr.Variable(list(sizes), np.reshape(values, list(sizes.values())), attrs)
         return variable.transpose(*own, ...)
 
-    own_names = {*_BLANK, *_ATTRS, *DIMS, "duration", "return_period", "preset", "definition"}
+    own_names = {*_BLANK, *_OVERALL, *DIMS, "duration", "return_period", "preset", "definition"}
     own_names |= {stem + side for stem in (TABLE, "return_level", "intensity") for side in SIDES}
     if taken := [dim for dim in sites.sizes if dim in own_names or dim in others]:
         raise InputError(
             f"The target has a dimension {taken[0]!r}, and so has the result. Rename it first: "
             f".rename({taken[0]}='site')."
         )
-    constants = {key: np.int8(fit[key].max()) for key in ("preset", "definition")}
+    constants = {key: np.int8(fit[key].fillna(-1).max()) for key in ("preset", "definition")}
     for name, value in (constants | {"table_size": np.int32(np.prod([*lengths.values()]))}).items():
         arrays[name] = np.full(list(cells.values()), value)
     variables: dict[Hashable, xr.Variable] = {
@@ -180,6 +173,7 @@ def _describe(gauges: Gauges, sites: Sites, arrays: dict[str, np.ndarray]) -> xr
     counts = np.array([network.index.size for network in gauges.networks], "int32")
     variables["n_gauges"] = labelled("n_gauges", counts, {}, {})
     factor = fit["step_factor"].max(fit["status"].dims).values.reshape(-1)
+    factor = at_durations(factor[:, None], fitted_durations(fit), gauges.durations)[:, 0]
     variables["step_factor"] = xr.Variable(DIMS[0], factor, attributes_of("step_factor"))
 
     ladder = period_axis("return_period", gauges.ladder)

@@ -6,10 +6,13 @@ import numpy as np
 import xarray as xr
 
 from xegpd._durations import all_to_seconds, from_timedelta, label, to_timedelta
-from xegpd._errors import InputError
+from xegpd._errors import FitWarning, InputError, warn
+from xegpd._result import provenance
 from xegpd._result.format import require, with_confidence
 from xegpd._result.levels import levels
-from xegpd._result.tabulated import SIDES, TABLE
+from xegpd._result.schema import SCHEMA
+from xegpd._result.tabulated import SIDES
+from xegpd._result.wording import caption
 from xegpd._settings import check_periods
 from xegpd._status import Flag
 
@@ -48,11 +51,23 @@ def axes_of(ds: xr.Dataset, name: str) -> xr.Coordinates:
 def loaded(ds: xr.Dataset, name: str) -> xr.Dataset:
     """In memory, so that a lazy fit runs once; without replicates, unless they are wanted."""
     wanted = "replicate" in ds[_sources(ds, name)[0]].dims
-    ds = with_confidence((ds if wanted else ds.drop_dims("replicate", errors="ignore")).compute())
+    if all(code in ds.variables for code in provenance.CODES):
+        ds = provenance.loaded(ds, replicates=wanted)
+    else:
+        ds = with_confidence(ds.compute())
     # A file that was opened with decode_timedelta=False has numbers of minutes.
     raw = [d for d in ("duration", "fitted_duration") if d in ds and ds[d].dtype.kind != "m"]
     axes = xr.Dataset(coords={dim: ds.variables[dim] for dim in raw})
     return ds.assign_coords(xr.decode_cf(axes, decode_timedelta=True).coords) if raw else ds
+
+
+def described(ds: xr.Dataset) -> str:
+    """What the numbers are. The results of checks keep their settings as attributes."""
+    if all(name in ds.variables for name in ("status", "preset", "definition")):
+        return caption(ds)
+    return "; ".join(
+        f"{key} {ds.attrs[key]}" for key in ("preset", "definition") if key in ds.attrs
+    )
 
 
 def _select(array: xr.DataArray, dim: str, wanted: np.ndarray) -> xr.DataArray:
@@ -81,6 +96,25 @@ def _coded(ds: xr.Dataset, array: xr.DataArray, name: str) -> xr.DataArray:
     return array
 
 
+def _truly_labelled(ds: xr.Dataset, array: xr.DataArray) -> xr.DataArray:
+    """Without the scalars that a selection leaves on every variable, whether it had them or not."""
+    if array.name not in SCHEMA or "ratio" in ds:
+        return array
+    scalars = [c for c in ("duration", "return_period", "season") if c in array.coords]
+    false = [c for c in scalars if not array[c].ndim and c not in SCHEMA[str(array.name)].dims]
+    if "season" in false and not ("n_seasons" in ds and (ds["n_seasons"] > 1).any()):
+        # The fit has no seasons of its own, so the label is the user's, as from groupby.
+        false.remove("season")
+    if "season" in false and array.name in _LEVELS:
+        season = array["season"].item()
+        warn(
+            f"These are the levels of all seasons together: .sel(season={season!r}) selects only "
+            f"parameters. For that season's levels, use fit.egpd.season({season!r}).",
+            FitWarning,
+        )
+    return array.drop_vars(false)
+
+
 def layer(ds: xr.Dataset, name: str, durations: Any = None, periods: Any = None) -> xr.DataArray:
     """A variable, a flag or a width. Levels are computed where they are not stored."""
     needed = _sources(ds, name)
@@ -97,10 +131,11 @@ def layer(ds: xr.Dataset, name: str, durations: Any = None, periods: Any = None)
     try:
         arrays = [stored(one) for one in needed]
     except InputError:
-        if needed[0] not in _LEVELS or not ("wet_rate" in ds or TABLE in ds):
+        if needed[0] not in _LEVELS or "definition" not in ds.variables:
             raise
         found = levels(ds, years, None if seconds is None else to_timedelta(seconds))
         arrays = [found[one] for one in needed]
+    arrays = [_truly_labelled(ds, array) for array in arrays]
     if len(arrays) == 1:
         return _coded(ds, arrays[0], name)
     estimate, lower, upper = arrays

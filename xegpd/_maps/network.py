@@ -16,14 +16,18 @@ from xegpd._status import Flag
 _TYPICAL_PERIODS = (2, 100)
 # A caution reaches a site from its nearest gauge, or from gauges with this share of the weight.
 _MATTERS = 0.1
-# How far a gauge draws the surface to its level, in median distances between neighbours. Farther,
-# its sampling error would reach places that the smooth surface predicts better.
+# How far a gauge bends the surface, in median distances between neighbours. Farther, its sampling
+# error would reach places that the smooth surface predicts better.
 _REACH = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Gauges along the first axis. `depths` is (gauge, estimate and bounds, duration, period)."""
+    """Gauges along the first axis. `depths` is (gauge, estimate and bounds, duration, period).
+
+    `leeway` (gauge, 2, duration, period) is how far below and above a gauge's logarithms the
+    surface may pass.
+    """
 
     index: np.ndarray
     points: np.ndarray
@@ -33,6 +37,7 @@ class Network:
     flags: np.ndarray
     resolution: np.ndarray
     months: np.ndarray
+    leeway: np.ndarray
 
     def only(self, chosen: np.ndarray) -> Self:
         return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
@@ -74,7 +79,8 @@ class Network:
 
     def models(self, ladder: np.ndarray) -> list[list[Any]]:
         """Equally likely covariance models for each duration."""
-        return estimate_models(self.sample, self.logs[:, 0][..., np.isin(ladder, _TYPICAL_PERIODS)])
+        typical = np.unique(abs(np.log(ladder[:, None] / _TYPICAL_PERIODS)).argmin(axis=0))
+        return estimate_models(self.sample, self.logs[:, 0][..., typical])
 
     @cached_property
     def _walls(self) -> np.ndarray | None:
@@ -88,7 +94,7 @@ class Network:
         return planes[abs(planes[:, 3]) < SAME_PLACE, :3]
 
     def pull(self, distance: np.ndarray) -> np.ndarray:
-        """The share of each gauge's residual that a site gets back, (site, gauge).
+        """The share of each gauge's correction that a site gets, (site, gauge).
 
         Shepard's weights of limited reach R, w = ((R - d)+ / d)^2 / noise, compete with a weight of
         1 for the kriged surface. The shares sum to 1 at a gauge and fall smoothly to 0 at R, so
@@ -114,7 +120,7 @@ class Network:
 
 
 class Predictor:
-    """Kriges the logarithms of levels, duration by duration, and takes them through the gauges."""
+    """Kriges the logarithms of levels, duration by duration, and bends them to the gauges."""
 
     def __init__(self, network: Network, models: list[list[Any]], confidence: float) -> None:
         from scipy.special import stdtrit
@@ -133,7 +139,6 @@ class Predictor:
         distance, scaled = chords(points, network.points), network.scaled(covariates)
         logs = np.empty((len(points), 3, *network.logs.shape[2:]))
         shares, pull = np.zeros_like(distance), network.pull(distance)
-        rest = 1 - pull.sum(axis=1, keepdims=True)
         for k, systems in enumerate(self.systems):
             answers = zip(*(system.solve(distance, scaled) for system in systems), strict=True)
             estimates, variances, weights = map(np.array, answers)
@@ -142,15 +147,15 @@ class Predictor:
             shares += share / len(self.systems)
             gauges = network.logs[:, :, k]
             residuals = np.mean([system.residuals for system in systems], axis=0)
-            logs[:, :, k] = (estimates.mean(axis=0) + pull @ residuals)[:, None]
+            # Only what a gauge's sampling error cannot explain: the rest would draw rings of noise.
+            below, above = network.leeway[:, 0, k], network.leeway[:, 1, k]
+            corrections = residuals - np.clip(residuals, -above, below)
+            logs[:, :, k] = (estimates.mean(axis=0) + pull @ corrections)[:, None]
             for side, sign in ((1, -1), (2, 1)):
                 width = self.quantile * np.sqrt(variance)
                 # Errors that gauges share, as in a pool, do not show in their scatter.
                 if gauges.shape[1] > 1:
-                    widths = abs(gauges[:, side] - gauges[:, 0])
-                    width = np.fmax(width, share @ widths)
-                    if np.isfinite(widths).all():
-                        width = rest * width + pull @ widths
+                    width = np.fmax(width, share @ abs(gauges[:, side] - gauges[:, 0]))
                 logs[:, side, k] += sign * width
         table = np.maximum(np.exp(np.minimum(logs, 80)) - OFFSET, 0)
         # Negative weights, and weights that differ between durations, can make levels cross.

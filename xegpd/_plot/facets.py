@@ -11,7 +11,8 @@ import xarray as xr
 
 from xegpd._errors import InputError
 from xegpd._plot import style
-from xegpd._result.format import require, with_confidence
+from xegpd._result import provenance
+from xegpd._result.format import require
 from xegpd._result.tabulated import NO_SITE, is_tabulated
 from xegpd._status import STATUS_WORDS, Status
 
@@ -48,7 +49,7 @@ def loaded(fit: xr.Dataset, most: int, *needed: str) -> xr.Dataset:
             f"This fit has {status.size:,} cells, and this figure shows at most {most}. Select "
             f"some first, with fit.sel({choice}) or fit.isel({choice})."
         )
-    return with_confidence(fit.compute())
+    return provenance.loaded(fit, replicates=True)
 
 
 def cells_of(fit: xr.Dataset) -> list[Cell]:

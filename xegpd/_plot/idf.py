@@ -3,10 +3,11 @@
 from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray as xr
 
 from xegpd._diagnostics.diagnose import complain, diagnose
-from xegpd._durations import HOUR, from_timedelta, to_timedelta
+from xegpd._durations import DAY, HOUR, from_timedelta, to_timedelta
 from xegpd._errors import InputError
 from xegpd._plot import facets, style
 from xegpd._result.levels import known_durations, levels
@@ -27,8 +28,9 @@ def idf(
     fit: xr.Dataset,
     rain: xr.Dataset | xr.DataArray | None = None,
     *,
-    kind: str = "intensity",
+    kind: str | None = None,
     return_periods: float | Iterable[float] | None = None,
+    bands: float | Iterable[float] | None = None,
     ax: Any = None,
     var: Hashable | None = None,
     dim: Hashable | None = None,
@@ -43,9 +45,11 @@ def idf(
     rain
         Adds the empirical levels of `diagnose` as points, where the record is long enough.
     kind : {"intensity", "depth"}
-        What the vertical axis shows.
+        What the vertical axis shows. By default depth where no duration is below a day.
     return_periods
         In years. By default the fit's.
+    bands
+        The return periods whose intervals are shaded. By default the shortest and the longest.
     ax
         Axes to draw in, one for each cell. By default a new figure, of up to 25 cells.
     var, dim, units
@@ -58,12 +62,15 @@ def idf(
     >>> fit = rain.egpd.fit(preset="design", interval="fast")
     >>> figure = fit.egpd.plot.idf(rain, kind="depth", return_periods=[2, 10, 100])
     """
-    if not isinstance(kind, str) or kind not in _KINDS:
+    if kind is not None and (not isinstance(kind, str) or kind not in _KINDS):
         raise InputError(f"kind={kind!r} is not 'intensity' or 'depth'.")
     fit = facets.loaded(fit, _MOST_CELLS)
-    seconds, (name, axis_label) = known_durations(fit), _KINDS[kind]
+    seconds = known_durations(fit)
+    kind = kind or ("depth" if seconds[0] >= DAY else "intensity")
+    name, axis_label = _KINDS[kind]
     curves = levels(fit, return_periods, to_timedelta(seconds))
     curves = curves.drop_duplicates("return_period").sortby("return_period")
+    shaded = _shaded(curves, bands)
     if rain is not None:
         options: dict[str, Any] = {"var": var, "dim": dim, "units": units}
         hours = xr.Variable("duration", seconds / HOUR) if kind == "intensity" else 1
@@ -78,21 +85,35 @@ def idf(
         if not cell.fitted:
             facets.show_no_fit(panel, cell)
             continue
-        entries = _draw(panel, curves.isel(cell.index), name)
+        entries = _draw(panel, curves.isel(cell.index), name, shaded)
         style.duration_axis(panel, seconds)
         panel.set_ylabel(axis_label)
         style.tidy(panel)
-        _caution(panel, style.caution_of(cell.fit), kind)
+        corner = "lower left" if kind == "intensity" else "lower right"
+        style.show_caution(panel, style.caution_of(cell.fit), corner)
     for panel in axes:
         if panel.axison and curves[name].notnull().any():
             style.log_axis(panel)
+            style.minor_grid(panel, x=style.round_hours())
     beside = {"loc": "outside right center", "ncols": 1, "title": "Return period"}
     style.shared_legend(figure, axes, entries[::-1], ax is None, **beside)
     notes = [style.settings_note(fit)]
-    notes += [style.band_note(fit)] if f"{name}_lower" in curves else []
+    if shaded:
+        notes.append(f"{style.band_note(fit)} at {style.listed([f'{p:g}' for p in shaded])} years")
     notes += [] if rain is None else ["points: empirical levels"]
     style.footnote(figure, axes, notes, ax is None)
     return figure
+
+
+def _shaded(curves: xr.Dataset, bands: Any) -> list[float]:
+    """The periods that get a band: more than two would overlap into mud."""
+    periods = curves["return_period"].values
+    chosen = np.unique(periods[[0, -1]] if bands is None else bands)
+    if chosen.dtype.kind not in "iuf" or not np.isin(chosen, periods).all():
+        raise InputError(
+            f"bands={bands!r} must be among the return periods drawn, {periods.tolist()}, or []."
+        )
+    return chosen.tolist() if "return_level_lower" in curves else []
 
 
 def _points(fit: xr.Dataset, rain: Any, curves: xr.Dataset, options: dict[str, Any]) -> xr.Variable:
@@ -107,11 +128,12 @@ def _points(fit: xr.Dataset, rain: Any, curves: xr.Dataset, options: dict[str, A
     return found["empirical_level"].variable * factor.variable
 
 
-def _draw(ax: "Axes", curves: xr.Dataset, name: str) -> list[tuple[Any, str]]:
+def _draw(ax: "Axes", curves: xr.Dataset, name: str, shaded: list[float]) -> list[tuple[Any, str]]:
     hours, entries = from_timedelta(curves["duration"].values) / HOUR, []
     for k, colour in enumerate(style.ramp(curves.sizes["return_period"])):
         one = curves.isel(return_period=k)
-        bounds = [one[f"{name}_{side}"] for side in ("lower", "upper") if f"{name}_{side}" in one]
+        sides = ("lower", "upper") if one["return_period"].item() in shaded else ()
+        bounds = [one[f"{name}_{side}"] for side in sides]
         handles = [style.curve(ax, hours, one[name], bounds, colour)]
         if "points" in one and one["points"].notnull().any():
             look: dict[str, Any] = {"marker": _MARKERS[k % len(_MARKERS)], "zorder": 3}
@@ -120,11 +142,3 @@ def _draw(ax: "Axes", curves: xr.Dataset, name: str) -> list[tuple[Any, str]]:
             handles += ax.plot(hours, one["points"], linestyle="none", color=colour, **look)
         entries.append((tuple(handles), style.period_label(one["return_period"].item())))
     return entries
-
-
-def _caution(ax: "Axes", text: str, kind: str) -> None:
-    """In the corner that the curves leave free."""
-    x, side = (0.02, "left") if kind == "intensity" else (0.98, "right")
-    if text:
-        text = text.replace("; ", ";\n")
-        ax.text(x, 0.02, text, ha=side, va="bottom", transform=ax.transAxes, **style.CAUTION)

@@ -10,10 +10,19 @@ import xarray as xr
 
 from xegpd._errors import FitWarning, InputError, warn
 from xegpd._extras import require
-from xegpd._maps.layers import axes_of, layer, loaded, position_label
+from xegpd._maps.layers import axes_of, described, layer, loaded, position_label
 from xegpd._plot import style
-from xegpd._plot.map_canvas import Canvas, canvas_of, coast_of, draw_graticule
-from xegpd._plot.map_colours import Scale, colour_bar, scale_of
+from xegpd._plot.map_canvas import Canvas, canvas_of, degrees_on, on_projection
+from xegpd._plot.map_cells import Marks, draw_cells, draw_contours, key_of
+from xegpd._plot.map_colours import Scale, colour_bar, flattens, scale_of
+from xegpd._plot.map_guides import (
+    GAUGE,
+    coast_of,
+    draw_graticule,
+    draw_scale_bar,
+    gauges_of,
+    km_per_unit,
+)
 from xegpd._result.summary import flag_counts, resolution_warning
 from xegpd._status import Flag
 
@@ -22,23 +31,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 48
-_EMPTY = "0.82"
-_HATCH = "////"
-_NOTED = ("status", "preset", "definition", "covered_months", "step_factor")
+_NO_CHANGE = {"ratio": 1, "scaling": 0}
 
 
-def _chosen(ds: xr.Dataset, name: str, duration: Any, period: Any) -> xr.DataArray:
-    """The values to draw: by default, few enough of them to read."""
+def _chosen(ds: xr.Dataset, name: str, duration: Any, period: Any) -> tuple[Any, Any]:
+    """The durations and periods to draw: by default, few enough of them to read."""
     axes = axes_of(ds, name)
     if duration is None and (count := axes.sizes.get("duration", 0)) > 3:
         duration = axes["duration"].values[[0, count // 2, -1]]
     if period is None and axes.sizes.get("return_period", 0) > 2:
         held = axes["return_period"].values
         period = [10, 100] if {10, 100} <= set(held) else held[[0, -1]]
-    array = layer(ds, name, duration, period)
-    if array.dtype.kind not in "iuf":
-        raise InputError(f"{name} holds no numbers, so it cannot be mapped.")
-    return array
+    return duration, period
 
 
 def _facets(array: xr.DataArray, canvas: Canvas) -> tuple[list[dict[Any, int]], list[str], int]:
@@ -61,55 +65,45 @@ def _facets(array: xr.DataArray, canvas: Canvas) -> tuple[list[dict[Any, int]], 
     return indexes, titles, last if last <= 6 and count // last <= 8 else int(np.ceil(count**0.5))
 
 
-def _draw(ax: "Axes", canvas: Canvas, scale: Scale, values: np.ndarray, beyond: np.ndarray) -> None:
-    colours = {"cmap": scale.cmap.with_extremes(bad=_EMPTY), "norm": scale.norm}
-    values, x, y = scale.shown(values), canvas.x, canvas.y
-    if canvas.is_mesh:
-        corners = canvas.corners()
-        ax.pcolormesh(*corners, np.ma.masked_invalid(values), rasterized=x.size > 2500, **colours)
-        if beyond.any():
-            # Padded to the outer edges, or the hatching would stop at the outer cells' centres.
-            wide = [np.pad(v, 1, "reflect", reflect_type="odd") for v in (x, y)]
-            marks = np.pad(beyond, 1, "edge").astype(float)
-            hatched = ax.contourf(*wide, marks, [0.5, 1.5], colors="none", hatches=[_HATCH])
-            hatched.set(edgecolor=(1, 1, 1, 0.6), linewidth=0)
-            getattr(hatched, "set_hatchcolor", lambda _: None)((1, 1, 1, 0.6))
-        return
-    size, known = float(np.clip(4000 / x.size, 5, 70)), ~np.isnan(values)
-    for marker, chosen in (("o", known & ~beyond), ("^", known & beyond)):
-        if chosen.any():
-            edge: dict[str, Any] = {
-                "edgecolors": "0.2",
-                "linewidths": 0.5 * (size > 10),
-                "zorder": 3,
-            }
-            ax.scatter(x[chosen], y[chosen], size, values[chosen], marker=marker, **colours, **edge)
-    if not known.all():
-        ax.scatter(x[~known], y[~known], size / 2, "0.5", marker="x", linewidths=1, zorder=2)
+def _insignificant(ds: xr.Dataset, name: str, duration: Any, period: Any) -> xr.DataArray | None:
+    """Where a change or a scaling cannot be told from none; None if it was not tested."""
+    stem = name.removesuffix("_lower").removesuffix("_upper")
+    if stem == "ratio" and "significant" in ds:
+        return layer(ds, "significant", duration, period) == 0
+    if stem not in _NO_CHANGE or f"{stem}_lower" not in ds:
+        return None
+    lower, upper = (layer(ds, f"{stem}_{side}", duration, period) for side in ("lower", "upper"))
+    return ~((lower > _NO_CHANGE[stem]) | (upper < _NO_CHANGE[stem]))
 
 
-def _key(ds: xr.Dataset, canvas: Canvas, scale: Scale, empty: bool, beyond: bool) -> list[tuple]:
-    """The entries of the legend."""
-    patch = require("matplotlib.patches", "plot").Patch
-    line = require("matplotlib.lines", "plot").Line2D
-    entries = [(patch(color=scale.cmap(k)), text) for k, text in enumerate(scale.classes.values())]
-    if empty:
-        cross = line([], [], color="0.5", marker="x", linestyle="")
-        fitless = "status" in ds and bool((ds["status"] != 0).any())
-        entries.append(
-            (patch(color=_EMPTY) if canvas.is_mesh else cross, "no fit" if fitless else "no value")
-        )
-    if beyond:
-        triangle = line([], [], color="0.3", marker="^", linestyle="")
-        hatch = patch(facecolor="0.55", edgecolor="white", hatch=_HATCH, linewidth=0)
-        entries.append((hatch if canvas.is_mesh else triangle, "extrapolated"))
-    return entries
+def _is_change(ds: xr.Dataset) -> bool:
+    return "ratio" in ds and bool({"future_period", "future_preset"} & set(ds.attrs))
+
+
+def _subject(ds: xr.Dataset, name: str) -> str:
+    """The periods that a change or a scaling is about."""
+    if name.startswith("scaling"):
+        return style.covariate_note(ds)
+    if not _is_change(ds):
+        return ""
+    past, future = (style.plain(ds.attrs.get(f"{key}_period", key)) for key in ("past", "future"))
+    return {"past": past, "future": future}.get(name.split("_")[0], f"{future} relative to {past}")
+
+
+def _test_note(ds: xr.Dataset, name: str, tested: bool) -> str:
+    if not (name.startswith("scaling") or (name.startswith("ratio") and _is_change(ds))):
+        return ""
+    if not tested:
+        return "" if name.endswith("_width") else "significance not tested, for lack of intervals"
+    if name.startswith("ratio") and "false_discovery_rate" in ds.attrs:
+        rate = ds.attrs["false_discovery_rate"]
+        return f"hatched: not significant at a false discovery rate of {100 * rate:g}%"
+    level = f"{100 * ds.attrs['confidence']:g}% " if "confidence" in ds.attrs else ""
+    return f"hatched: the {level}interval includes no change"
 
 
 def _notes(ds: xr.Dataset, canvas: Canvas, name: str) -> list[str]:
-    notes = [style.plain(f"{k} {ds.attrs[k]}") for k in ("preset", "definition") if k in ds.attrs]
-    if all(key in ds.variables for key in _NOTED):
-        notes = [style.settings_note(ds)]
+    notes = [style.plain(described(ds))]
     if "confidence" in ds.attrs and name.endswith(("_lower", "_upper", "_width")):
         notes.append(f"{100 * ds.attrs['confidence']:g}% intervals")
     if "flags" in ds and (count := flag_counts(ds).get(Flag.TAIL_MISFIT)):
@@ -133,21 +127,24 @@ def map(
     cmap: Any = None,
     vmin: float | None = None,
     vmax: float | None = None,
+    shared_scale: bool | None = None,
+    contours: bool | None = None,
     coastlines: bool | str | os.PathLike[str] = False,
     crs: Any = None,
     ax: Any = None,
 ) -> "Figure":
-    """Map a variable of a grid or of stations, in panels that share one colour scale.
+    """Map a variable of a grid or of stations.
 
     There is a panel for each duration, return period, season and member. Cells with no fit are
-    grey, or crosses; extrapolated ones are hatched, or triangles. This also takes the results of
+    grey, or crosses; extrapolated ones are hatched in white, or triangles. A change or a
+    scaling is hatched in black where it is not significant. This also takes the results of
     `interpolate`, `leave_one_out`, `change` and `diagnose`.
 
     Parameters
     ----------
     name
         By default ``"return_level"``, or ``"ratio"`` for a change. Any variable on the cells, such
-        as ``"xi"``, ``"status"`` or ``"flags"``; one flag, such as ``"tail_misfit"``; the upper
+        as ``"xi"``, ``"scaling"`` or ``"flags"``; one flag, such as ``"tail_misfit"``; the upper
         bound less the lower, such as ``"xi_width"``; or ``"interval_width"``, that of the return
         level in percent.
     duration, return_period
@@ -156,13 +153,18 @@ def map(
     cmap, vmin, vmax
         As in matplotlib. By default ratios diverge from 1, and depths that span more than a
         factor of four get a logarithmic scale.
+    shared_scale
+        Whether all panels have one colour scale. By default they do, unless it would flatten
+        their patterns and neither `vmin` nor `vmax` is given.
+    contours
+        Whether a grid gets labelled contours. By default only interpolated levels do.
     coastlines
         True for those of Natural Earth, which cartopy downloads once, or the path of a shapefile
         in longitude and latitude. Needs the extra "coastlines".
     crs
-        For coastlines on a projected grid that has no grid mapping.
+        Of a projected grid that has no grid mapping, for the graticule, coastlines and cartopy.
     ax
-        Axes to draw in, one for each panel.
+        Axes to draw in, one for each panel. They may be cartopy's, in any projection.
 
     Returns
     -------
@@ -178,28 +180,53 @@ def map(
     """
     if name is None:
         name = "ratio" if "ratio" in fit and "return_level" not in fit else "return_level"
-    canvas = canvas_of(fit, crs if coastlines else False)
     fit = loaded(fit, name)
-    array = _chosen(fit, name, duration, return_period)
-    indexes, titles, columns = _facets(array, canvas)
-    scale = scale_of(array, cmap, vmin, vmax)
-    coast = coast_of(canvas, coastlines) if coastlines else []
-    beyond = xr.zeros_like(array, bool)
-    if "extrapolated" in fit and not scale.classes and name not in fit.coords:
-        beyond = beyond | (fit["extrapolated"].variable > 0)
+    plane = canvas_of(fit, crs if coastlines or "gauge_positions" in fit.attrs else False)
+    degrees = degrees_on(plane, fit, crs)
+    duration, return_period = _chosen(fit, name, duration, return_period)
+    array = _titled(fit, layer(fit, name, duration, return_period))
+    indexes, titles, columns = _facets(array, plane)
+    scales = [scale_of(array, cmap, vmin, vmax)]
+    if shared_scale is None:
+        chosen = (vmin, vmax) != (None, None)
+        shared_scale = chosen or not flattens(scales[0], [array[index] for index in indexes])
+    if not shared_scale and not scales[0].classes:
+        scales = [scale_of(array[index], cmap, vmin, vmax) for index in indexes]
+    unsure = _insignificant(fit, name, duration, return_period)
+    marks = Marks(array, xr.zeros_like(array, bool), xr.zeros_like(array, bool))
+    if "extrapolated" in fit and not scales[0].classes and name not in fit.coords:
+        marks = marks._replace(beyond=marks.beyond | (fit["extrapolated"].variable > 0))
+    if unsure is not None:
+        marks = marks._replace(unsure=array.notnull() & unsure.variable)
+    if contours is None:
+        contours = "extrapolated" in fit and name.startswith(("return_level", "intensity"))
+    given = [None] if ax is None else np.ravel(np.array(ax, dtype=object))[: len(indexes)]
+    projections = [getattr(one, "projection", None) for one in given]
+    canvases = {p: plane if p is None else on_projection(plane, degrees, p) for p in projections}
+    coasts = {p: coast_of(canvas, coastlines) for p, canvas in canvases.items() if coastlines}
 
-    (left, right), (bottom, top) = canvas.limits
-    shape = float(np.clip((top - bottom) * canvas.aspect / (right - left), 0.35, 1.6))
     figure, axes = style.panels(len(indexes), ax, columns=columns)
+    gauges = 0
     for number, (one, index, title) in enumerate(zip(axes, indexes, titles, strict=True)):
-        _draw(one, canvas, scale, canvas.arrange(array[index]), canvas.arrange(beyond[index]) > 0)
-        if coast:
+        projection, scale = getattr(one, "projection", None), scales[number % len(scales)]
+        canvas = canvases[projection]
+        draw_cells(one, canvas, scale, *(canvas.arrange(part[index]) for part in marks))
+        if coast := coasts.get(projection):
             lines = require("matplotlib.collections", "plot").LineCollection
-            one.add_collection(lines(coast, colors="0.1", linewidths=0.6, zorder=2.5))
+            one.add_collection(
+                lines(coast, colors="0.1", linewidths=0.6, zorder=2.5, **canvas.placing)
+            )
+        if len(spots := gauges_of(canvas, fit)):
+            gauges = len(one.plot(*spots.T, zorder=2.9, **GAUGE, **canvas.placing))
         canvas.frame(one)
-        draw_graticule(one, canvas, fit)
-        one.set_title(textwrap.fill(style.plain(title), 34), fontsize="medium")
+        if contours and canvas.is_mesh and not scale.classes:
+            draw_contours(one, canvas, canvas.arrange(array[index]))
+        if projection is None:
+            draw_graticule(one, canvas, degrees)
         lowest, first = number + columns >= len(axes), number % columns == 0
+        if (ax is not None or number == len(axes) - 1) and (km := km_per_unit(canvas, degrees)):
+            draw_scale_bar(one, canvas, km)
+        one.set_title(textwrap.fill(style.plain(title), 34), fontsize="medium")
         if ax is not None or lowest:
             one.set_xlabel(canvas.labels[0], fontsize="small")
         if ax is not None or first:
@@ -207,21 +234,56 @@ def map(
         if ax is None:
             one.tick_params(labelbottom=lowest, labelleft=first)
     if ax is None:
-        width, rows = (4.6 if len(axes) == 1 else 2.7) / max(shape, 1), -(-len(axes) // columns)
-        margin = 3.6 if scale.classes else 1.9
-        figure.set_size_inches(width * columns + margin, (width * shape + 0.35) * rows + 1)
-        figure.set_layout_engine("compressed", rect=(0.015, 0.01, 0.97, 0.98))
+        _resize(figure, plane, len(axes), columns, scales)
+    _colour_bars(figure, axes, scales, [bool(array[index].notnull().any()) for index in indexes])
 
-    entries = _key(fit, canvas, scale, bool(array.isnull().any()), bool(beyond.any()))
-    if not scale.classes and array.notnull().any():
-        colour_bar(figure, axes, scale)
+    entries, subject = key_of(fit, plane, scales[0], marks, bool(gauges)), _subject(fit, name)
     if entries and ax is not None:
         style.legend(axes[-1], entries, frameon=True)
-    elif scale.classes:
+    elif scales[0].classes:
         place = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "alignment": "left"}
-        style.legend(axes[min(columns, len(axes)) - 1], entries, title=scale.title, **place)
-    elif entries:
-        style.legend(figure, entries, loc="outside upper right", ncols=2)
-    if notes := _notes(fit, canvas, name):
+        style.legend(axes[min(columns, len(axes)) - 1], entries, title=scales[0].title, **place)
+    if ax is None and (subject or (entries and not scales[0].classes)):
+        # The heading is the key's title, since a layout has room for one thing above the panels.
+        heading = {"title": f"{subject[:1].upper()}{subject[1:]}", "title_fontsize": "large"}
+        shown = [] if scales[0].classes else entries
+        style.legend(figure, shown, loc="outside upper center", ncols=4, **heading)
+    notes = [subject if ax is not None else "", *_notes(fit, plane, name)]
+    if any(notes := [*notes, _test_note(fit, name, unsure is not None)]):
         style.footnote(figure, axes, notes, ax is None)
     return figure
+
+
+def _titled(ds: xr.Dataset, array: xr.DataArray) -> xr.DataArray:
+    """With the attributes that its colour bar is labelled from."""
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{array.name} holds no numbers, so it cannot be mapped.")
+    if str(array.name) in ("scaling", "scaling_lower", "scaling_upper"):
+        side = str(array.name).partition("_")[2]
+        words = f"{side} bound of the change of depth" if side else "change of depth"
+        return array.assign_attrs(long_name=words, units=style.scaling_unit(ds).replace(r"\$", "$"))
+    if "derived" in ds and ds["derived"].any() and array.attrs.get("units") in ("mm", "mm h-1"):
+        return array.assign_attrs(long_name=f"derived from the {array.attrs.get('long_name')}")
+    return array
+
+
+def _resize(
+    figure: "Figure", canvas: Canvas, count: int, columns: int, scales: list[Scale]
+) -> None:
+    (left, right), (bottom, top) = canvas.limits
+    shape = float(np.clip((top - bottom) * canvas.aspect / (right - left), 0.35, 1.6))
+    width, rows = (4.6 if count == 1 else 2.7) / max(shape, 1), -(-count // columns)
+    margin = 3.6 if scales[0].classes else 1.9 if len(scales) == 1 else 0.9 + 0.9 * columns
+    figure.set_size_inches(width * columns + margin, (width * shape + 0.35) * rows + 1.3)
+    figure.set_layout_engine("compressed", rect=(0.015, 0.01, 0.97, 0.98))
+
+
+def _colour_bars(
+    figure: "Figure", axes: list["Axes"], scales: list[Scale], filled: list[bool]
+) -> None:
+    if len(scales) > 1:
+        for one, scale, needed in zip(axes, scales, filled, strict=True):
+            if needed:
+                colour_bar(figure, [one], scale)
+    elif any(filled) and not scales[0].classes:
+        colour_bar(figure, axes, scales[0])

@@ -1,14 +1,14 @@
-"""Where the cells go on a map: the plane, its aspect and labels, and coastlines."""
+"""Where the cells go on a map: the plane, its aspect and its labels."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from xegpd._errors import FitWarning, InputError, XegpdWarning, warn
+from xegpd._errors import FitWarning, InputError, warn
 from xegpd._extras import require
 from xegpd._plot import style
 from xegpd._read import places
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 _DEGREES = ("Longitude (°E)", "Latitude (°N)")
 _ROTATED = ("Rotated longitude (°)", "Rotated latitude (°)")
 _POLAR = 80
-_GRATICULE: dict[str, Any] = {"colors": "0.6", "linewidths": 0.5, "linestyles": "solid"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +26,8 @@ class Canvas:
     """Cell centres in the plane of the figure: flat for points, (row, column) for a mesh.
 
     `order` sorts the cells of each dimension. `crs` is None for longitude and latitude, and False
-    where it is unknown; `unit` is the plane's unit in that of the CRS.
+    where it is unknown; `unit` is the plane's unit in that of the CRS. `placing` holds the
+    keywords with which cartopy projects the plane itself.
     """
 
     dims: tuple[Hashable, ...]
@@ -38,6 +38,7 @@ class Canvas:
     order: tuple[np.ndarray, ...] = ()
     crs: Any = None
     unit: float = 1.0
+    placing: dict[str, Any] = field(default_factory=dict)
 
     @property
     def is_mesh(self) -> bool:
@@ -52,6 +53,10 @@ class Canvas:
         return (values[np.ix_(*self.order)] if self.order else values).reshape(self.x.shape)
 
     @property
+    def is_lon_lat(self) -> bool:
+        return self.labels == _DEGREES
+
+    @cached_property
     def limits(self) -> list[tuple[float, float]]:
         """Of x and y: the edges of a mesh, or the points with a margin."""
         if self.is_mesh:
@@ -68,22 +73,30 @@ class Canvas:
         ]
 
     def corners(self) -> list[np.ndarray]:
-        corners = [self.x, self.y]
-        for axis in (0, 1):
-            for k, centres in enumerate(corners):
-                pad = [(int(axis == 0),) * 2, (int(axis == 1),) * 2]
-                wide = np.pad(centres, pad, "reflect", reflect_type="odd")
-                corners[k] = (np.delete(wide, 0, axis) + np.delete(wide, -1, axis)) / 2
-        return corners
+        return [at_corners(self.x), at_corners(self.y)]
 
     def frame(self, ax: "Axes") -> None:
+        if self.placing:
+            ax.set_global()  # type: ignore[attr-defined]
+            return
         (left, right), (bottom, top) = self.limits
         ax.set(xlim=(left, right), ylim=(bottom, top), aspect=self.aspect)
-        ax.locator_params(nbins=4)
+        if hasattr(ax, "projection"):
+            return
+        ax.locator_params(nbins=4, steps=[1, 2, 2.5, 5, 10])
         ax.ticklabel_format(useOffset=False, style="plain")
         ax.tick_params(labelsize="small")
-        if self.labels == _DEGREES and right > 180:
+        if self.is_lon_lat and right > 180:
             ax.xaxis.set_major_formatter(lambda lon, _: f"{180 - (180 - lon) % 360:g}")
+
+
+def at_corners(values: np.ndarray) -> np.ndarray:
+    """From the centres of a mesh's cells to their corners."""
+    for axis in (0, 1):
+        pad = [(int(axis == 0),) * 2, (int(axis == 1),) * 2]
+        wide = np.pad(values, pad, "reflect", reflect_type="odd")
+        values = (np.delete(wide, 0, axis) + np.delete(wide, -1, axis)) / 2
+    return values
 
 
 def _stretch(lat: np.ndarray) -> float:
@@ -188,59 +201,49 @@ def canvas_of(ds: xr.Dataset, crs: Any) -> Canvas:
     return Canvas(lon.dims, x, y, labels, aspect, (), system)
 
 
-def draw_graticule(ax: "Axes", canvas: Canvas, ds: xr.Dataset) -> None:
-    """True latitudes and longitudes on a rotated or projected grid that holds them."""
-    found = places.degrees_of(ds)
-    if not found or not canvas.is_mesh or canvas.labels == _DEGREES:
-        return
-    if any(set(degrees.dims) != set(canvas.dims) for degrees in found):
-        return
-    lon, lat = map(canvas.arrange, found)
-    lon, ticker = places.unwrapped(lon), require("matplotlib.ticker", "plot")
-    for values, sides in ((lon, "EW"), (lat, "NS")):
-        # Round a pole, longitudes jump, and their contours would bunch along the seam.
-        if not np.isfinite(values).all() or not 0 < np.ptp(values) < 270:
-            continue
-        levels = ticker.MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(values.min(), values.max())
-        lines = ax.contour(canvas.x, canvas.y, values, levels, **_GRATICULE)
-        signed = 180 - (180 - levels) % 360
-        names = [f"{abs(v):g}°{sides[int(v < 0)]}" for v in signed.round(9)]
-        halo = require("matplotlib.patheffects", "plot").withStroke(linewidth=2, foreground="white")
-        for text in ax.clabel(lines, fmt=dict(zip(levels, names, strict=True)), fontsize="x-small"):
-            text.set(color="0.15", path_effects=[halo])
+def degrees_on(canvas: Canvas, ds: xr.Dataset, crs: Any) -> list[np.ndarray] | None:
+    """The longitude and latitude of each of the canvas's cells, if they can be known."""
+    try:
+        found = places.lon_lat(ds, "The Dataset", crs)
+    except (InputError, ImportError):
+        return None
+    if set(found[0].dims) != set(canvas.dims):
+        return None
+    return [canvas.arrange(xr.DataArray(degrees)) for degrees in found]
 
 
-def coast_of(canvas: Canvas, source: Any) -> list[np.ndarray]:
-    """Lines (point, 2) in the canvas's plane, from Natural Earth or from a shapefile."""
-    if canvas.crs is False:
-        raise InputError('Coastlines need the grid\'s CRS. Pass it, such as crs="EPSG:3035".')
-    reader = require("cartopy.io.shapereader", "coastlines")
-    if isinstance(source, bool | np.bool_):
-        try:
-            source = reader.natural_earth("50m", "physical", "coastline")
-        except OSError as error:
-            warn(f"The map has no coastlines: cartopy could not get them ({error}).", XegpdWarning)
-            return []
-    elif not Path(source).is_file():
-        raise InputError(f"coastlines={source!r} is no file. Pass True, or a shapefile's path.")
-    shapely = require("shapely", "coastlines")
-    shapes = shapely.get_parts(list(reader.Reader(str(source)).geometries()))
-    rings = shapely.get_parts([s.boundary if s.area else s for s in shapes])
-    (left, right), _ = canvas.limits
-    project = canvas.crs and places.transformer("EPSG:4326", canvas.crs)
-    lines = []
-    for ring in rings:
-        x, y = shapely.get_coordinates(ring).T
-        if (abs(y) > 90.001).any():
-            raise InputError(f"The shapefile {str(source)!r} must be in longitude and latitude.")
-        if project:
-            x, y = (
-                np.where(np.isfinite(v), v / canvas.unit, np.nan) for v in project.transform(x, y)
-            )
-        if canvas.in_degrees:
-            x = (x - (left + right) / 2 + 180) % 360 + (left + right) / 2 - 180
-        # A step across the projection's seam would be drawn across the whole map.
-        jump = 180 if canvas.in_degrees else max(right - left, 2000)
-        cuts = np.flatnonzero(np.hypot(np.diff(x), np.diff(y)) > jump) + 1
-        lines += np.split(np.column_stack([x, y]), cuts)
-    return lines
+def on_projection(canvas: Canvas, degrees: list[np.ndarray] | None, projection: Any) -> Canvas:
+    """The same cells in the plane of cartopy's axes."""
+    if degrees is None:
+        raise InputError('Cartopy axes need the grid\'s CRS. Pass it, such as crs="EPSG:3035".')
+    plain = require("cartopy.crs", "coastlines").PlateCarree()
+    x, y, _ = np.moveaxis(projection.transform_points(plain, *degrees), -1, 0)
+    x, y = (np.where(np.isfinite(v), v, np.nan) for v in (x, y))
+    if np.isnan(x + y).all():
+        raise InputError("No cell lies within the projection of ax=. Choose another projection.")
+    if not _is_smooth(x, y):
+        # Cartopy can cut a grid of longitudes and latitudes along the projection's edge.
+        if canvas.is_mesh and canvas.is_lon_lat:
+            return replace(canvas, placing={"transform": plain})
+        x, y = x.ravel(), y.ravel()
+    return replace(canvas, x=x, y=y, labels=("", ""), aspect=1.0, crs=projection, unit=1.0)
+
+
+def in_plane(canvas: Canvas, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where these degrees lie on a canvas whose CRS is known; NaN where they cannot be shown."""
+    x, y = lon, lat
+    if hasattr(canvas.crs, "transform_points"):
+        plain = require("cartopy.crs", "coastlines").PlateCarree()
+        x, y, _ = canvas.crs.transform_points(plain, lon, lat).T
+    elif canvas.crs:
+        x, y = _from_degrees(canvas.crs).transform(lon, lat)
+    x, y = (np.where(np.isfinite(v), v / canvas.unit, np.nan) for v in (x, y))
+    if canvas.in_degrees:
+        middle = np.mean(canvas.limits[0])
+        x = (x - middle + 180) % 360 + middle - 180
+    return x, y
+
+
+@lru_cache(maxsize=4)
+def _from_degrees(crs: Any) -> Any:
+    return places.transformer("EPSG:4326", crs)

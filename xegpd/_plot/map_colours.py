@@ -1,4 +1,4 @@
-"""The colour scale that the panels of a map share."""
+"""The colour scale of a map's panels."""
 
 import textwrap
 from dataclasses import dataclass, field
@@ -11,8 +11,10 @@ from xegpd._errors import InputError
 from xegpd._extras import require
 from xegpd._plot import style
 
-_DEPTHS = ("return_level", "intensity", "gauge_level", "nearest_level", "sigma")
+_DEPTHS: tuple[str, ...] = ("return_level", "intensity", "gauge_level", "nearest_level", "sigma")
+_DEPTHS += ("past_level", "future_level")
 _MOST_CLASSES = 10
+_FLAT = 0.3
 _FINE = "#DDE8D0"
 
 
@@ -25,6 +27,7 @@ class Scale:
     title: str
     classes: dict[float, str] = field(default_factory=dict)
     extend: str = "neither"
+    diverges: bool = False
 
     def shown(self, values: np.ndarray) -> np.ndarray:
         """What to hand to matplotlib: numbers as they are, and codes as the rank of their class."""
@@ -63,12 +66,17 @@ def _classes(array: xr.DataArray, values: np.ndarray, cmap: Any) -> Scale:
     return Scale(listed, colors.Normalize(-0.5, count - 0.5), style.plain(array.name), classes)
 
 
-def _centre(name: str) -> float | None:
+def _centre(name: str, least: float) -> float | None:
     """The value that means no difference, if the variable has one."""
     words = name.split("_")
     if "width" in words:
         return None
-    return 1.0 if "ratio" in words else 0.0 if {"error", "residual"} & set(words) else None
+    # Only a difference of depths is negative.
+    if name.startswith(_DEPTHS) and least < 0:
+        return 0.0
+    return (
+        1.0 if "ratio" in words else 0.0 if {"error", "residual", "scaling"} & set(words) else None
+    )
 
 
 def scale_of(array: xr.DataArray, cmap: Any, vmin: float | None, vmax: float | None) -> Scale:
@@ -84,7 +92,7 @@ def scale_of(array: xr.DataArray, cmap: Any, vmin: float | None, vmax: float | N
         tails = np.quantile(values, [0.01, 0.99])
         low = tails[0] if tails[0] - least > np.ptp(tails) > 0 else least
         high = tails[1] if most - tails[1] > np.ptp(tails) > 0 else most
-    centre, default, kind = _centre(name), "viridis", colors.Normalize
+    centre, default, kind = _centre(name, least), "viridis", colors.Normalize
     if centre == 1:
         # A halving is as large as a doubling.
         reach = max(high, 1 / max(low, values[values > 0].min(initial=1)), 1.02)
@@ -111,7 +119,23 @@ def scale_of(array: xr.DataArray, cmap: Any, vmin: float | None, vmax: float | N
     )
     text += "" if units == "1" else f" ({str(units).replace('mm h-1', 'mm/h')})"
     extend = ("neither", "min", "max", "both")[int(least < low) + 2 * int(most > high)]
-    return Scale(style.pyplot().get_cmap(cmap or default), norm, style.plain(text), {}, extend)
+    return Scale(
+        style.pyplot().get_cmap(cmap or default),
+        norm,
+        style.plain(text),
+        {},
+        extend,
+        centre is not None,
+    )
+
+
+def flattens(scale: Scale, panels: list[xr.DataArray]) -> bool:
+    """Whether most panels would use only a small part of this scale, and so look blank."""
+    if scale.classes or scale.diverges:
+        return False
+    known = [values[np.isfinite(values)] for values in (panel.values for panel in panels)]
+    used = [np.ptp(scale.norm(scale.shown(np.quantile(v, [0.02, 0.98])))) for v in known if v.size]
+    return len(used) > 1 and bool(0 < np.median(used) < _FLAT)
 
 
 def colour_bar(figure: Any, axes: list[Any], scale: Scale) -> None:

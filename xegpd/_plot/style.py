@@ -1,6 +1,5 @@
 """What all figures share: matplotlib, plain text, axes, colours and the layout of panels."""
 
-import calendar
 import math
 from collections.abc import Sequence
 from types import ModuleType
@@ -12,7 +11,8 @@ import xarray as xr
 from xegpd._durations import DAY, HOUR, MINUTE, label
 from xegpd._errors import InputError
 from xegpd._extras import require
-from xegpd._result.summary import names_of
+from xegpd._result.schema import SPAN
+from xegpd._result.wording import caption
 from xegpd._status import Flag
 
 if TYPE_CHECKING:
@@ -58,6 +58,10 @@ def period_label(years: float) -> str:
     )
 
 
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def ramp(count: int) -> np.ndarray:
     """Colours for ordered curves, from light to dark."""
     return pyplot().colormaps["viridis"](np.linspace(0.82, 0, count) if count > 1 else [0.25])
@@ -89,13 +93,34 @@ def log_axis(ax: "Axes", which: str = "y") -> None:
     getattr(ax, f"set_{which}scale")("log")
     axis = getattr(ax, f"{which}axis")
     decades = np.ptp(np.log10(axis.get_view_interval()))
-    if decades < 0.7:
-        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    if decades < 1.1:
+        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     else:
         subs = (1, 2, 5) if decades < 2.7 else (1,)
         axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=9))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_locator(ticker.NullLocator())
+
+
+def minor_grid(ax: "Axes", **ticks: Any) -> None:
+    """Faint lines to read values by, at the ticks given as x= and y=, or else at the usual ones."""
+    ticker = require("matplotlib.ticker", "plot")
+    for which, axis in (("x", ax.xaxis), ("y", ax.yaxis)):
+        if which in ticks:
+            axis.set_minor_locator(ticker.FixedLocator(ticks[which]))
+        elif axis.get_scale() == "log":
+            axis.set_minor_locator(ticker.LogLocator(subs=range(1, 10), numticks=99))
+        else:
+            axis.set_minor_locator(ticker.AutoMinorLocator())
+        axis.set_minor_formatter(ticker.NullFormatter())
+    ax.grid(True, "major", color="0.8", linewidth=0.6)
+    ax.grid(True, "minor", color="0.92", linewidth=0.5)
+
+
+def round_hours() -> np.ndarray:
+    """Durations that people count in, for a minor grid."""
+    minutes, hours = (1, 2, 3, 4, 5, 10, 15, 20, 30, 40, 50), (1, 2, 3, 4, 5, 6, 9, 12, 18)
+    return np.hstack([np.divide(minutes, 60), hours, 24 * np.r_[1:10, 10:91:10]])
 
 
 def curve(ax: "Axes", x: np.ndarray, y: Any, bounds: Sequence[Any], colour: Any) -> Any:
@@ -148,19 +173,7 @@ def panels(
 
 
 def settings_note(fit: xr.Dataset) -> str:
-    """The preset, the definition and the months, without which a level means little."""
-    words = [f"{key} {' and '.join(names_of(fit, key))}" for key in ("preset", "definition")]
-    masks = np.unique(fit["covered_months"].values[fit["status"].values == 0]).astype(int)
-    if masks.size > 1:
-        words.append("months differ between cells")
-    elif masks.size and masks[0] != 0xFFF:
-        months = [calendar.month_abbr[m + 1] for m in range(12) if masks[0] >> m & 1]
-        words.append(f"{', '.join(months)} only")
-    if (fit["step_factor"].values > 1).any():
-        words.append("corrected for the recording step")
-    if "pool_size" in fit:
-        words.append("pooled")
-    return "; ".join(words)
+    return plain(caption(fit))
 
 
 def band_note(fit: xr.Dataset, what: str = "bands") -> str:
@@ -168,6 +181,19 @@ def band_note(fit: xr.Dataset, what: str = "bands") -> str:
     level = f"{100 * fit.attrs['confidence']:g}% " if "confidence" in fit.attrs else ""
     method = plain(fit.attrs.get("interval", "")).replace("fast", "fast (sandwich)")
     return " ".join(f"{what}: {level}{method} intervals".split())
+
+
+def scaling_unit(fit: xr.Dataset) -> str:
+    """Such as "% per K"."""
+    unit = "year" if fit.attrs.get("covariate") == "time" else fit.attrs.get("covariate_units")
+    return f"% per {plain(unit).replace('degC', '°C') if unit not in (None, '', '1') else 'unit'}"
+
+
+def covariate_note(fit: xr.Dataset) -> str:
+    """What a scaling is with, and the period that it was fitted to."""
+    span = " to ".join(str(fit.attrs[key]) for key in SPAN if key in fit.attrs)
+    name = fit.attrs.get("covariate", "the covariate")
+    return plain(f"scaling with {name}{f', {span}' if span else ''}")
 
 
 def censor_note(fit: xr.Dataset) -> str:
@@ -179,11 +205,26 @@ def caution_of(cell: xr.Dataset) -> str:
     """The flags of one cell that someone reading levels off a figure must know."""
     words = {Flag.TAIL_MISFIT: "extremes contradict the tail"}
     words |= {Flag.HEAVY_TAIL: "very heavy tail", Flag.SHORT_RECORD: "short record"}
+    words |= {Flag.SUSPECT_VALUES: "suspect values", Flag.DISCORDANT: "unlike its pool"}
+    words |= {Flag.COVARIATE_EXTRAPOLATED: "covariate beyond the record"}
     flags = int(cell["flags"].fillna(0))
     raised = [text for flag, text in words.items() if flags & flag]
     if "extrapolated" in cell and cell["extrapolated"] > 0:
         raised.append("extrapolated from the gauges")
     return f"Caution: {'; '.join(raised)}" if raised else ""
+
+
+def show_caution(ax: "Axes", text: str, corner: str) -> None:
+    """In a corner that the curves leave free, such as "lower left"."""
+    row, side = corner.split()
+    x, (y, edge) = (
+        0.02 if side == "left" else 0.98,
+        (0.02, "bottom") if row == "lower" else (0.98, "top"),
+    )
+    if text:
+        ax.text(
+            x, y, text.replace("; ", ";\n"), ha=side, va=edge, transform=ax.transAxes, **CAUTION
+        )
 
 
 def shared_legend(
@@ -216,7 +257,8 @@ def footnote(figure: "Figure", axes: Sequence["Axes"], parts: Sequence[str], own
     if own:
         figure.supxlabel(text, fontsize=8, color=GREY)
     else:
-        anchor = axes[0].xaxis.label if axes[0].axison else axes[0]
+        labelled = axes[0].axison and axes[0].xaxis.get_visible()
+        anchor = axes[0].xaxis.label if labelled else axes[0]
         place: dict[str, Any] = {"xycoords": anchor, "textcoords": "offset points"}
         axes[0].annotate(
             text, (0.5, 0), (0, -4), ha="center", va="top", fontsize=7, color=GREY, **place
