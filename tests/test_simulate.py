@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from xegpd import simulate
+from xegpd import InputError, simulate
 from xegpd.stats import CompoundEGPD
 
 
@@ -131,3 +131,31 @@ def test_parameters_broadcast_by_name():
 def test_mistakes_are_explained(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         simulate(**{"years": 1} | options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"calendar": "360_day", "start": "1950-07-01"},
+        {"process": "poisson", "stations": 2},
+    ],
+)
+def test_warming_scales_each_year_of_the_same_rain(options):
+    options = {"years": 4, "resolution": 0.001, "seed": 3, **options}
+    plain, warm = simulate(**options), simulate(warming=3, scaling=20, **options)
+    totals = [rain.pr.groupby("time.year").sum() for rain in (plain, warm)]
+    np.testing.assert_array_equal(warm.year, totals[0].year)
+    np.testing.assert_allclose(warm.warming, np.linspace(0, 3, warm.year.size))
+    np.testing.assert_allclose(totals[1] / totals[0] / 1.2**warm.warming, 1, rtol=2e-3)
+
+
+def test_any_yearly_index_may_be_the_warming():
+    index = xr.DataArray([9.0, 1.0, -1.0], {"year": [1999, 2002, 2001]})
+    assert simulate(2, warming=index).warming.values.tolist() == [-1, 1]
+    with pytest.raises(InputError, match="2001 to 2003"):
+        simulate(3, warming=index)
+    with pytest.raises(InputError, match="hundredfold"):
+        simulate(2, warming=index + 288)
+    with pytest.raises(TypeError, match="along year"):
+        simulate(2, warming=[0, 1])

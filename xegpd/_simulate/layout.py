@@ -32,6 +32,10 @@ class Clock(NamedTuple):
     stamps: np.ndarray
     year: float
     phase: float
+    years: np.ndarray
+    """The calendar years of the record."""
+    year_edges: np.ndarray
+    """The first step of each, and the number of steps."""
 
 
 def clock(years: float, step: int, start: Any, calendar: str) -> Clock:
@@ -57,8 +61,26 @@ def clock(years: float, step: int, start: Any, calendar: str) -> Clock:
         stamps = np.datetime64(first.isoformat(), "s") + seconds.astype("timedelta64[s]")
     else:
         stamps = cftime.num2date(seconds, f"seconds since {first.isoformat()}", calendar)
-    gone = first - first.replace(month=1, day=1, hour=0, minute=0, second=0)
-    return Clock(stamps, year, gone.total_seconds() / year)
+    january = first.replace(month=1, day=1, hour=0, minute=0, second=0)
+    calendar_years = first.year + np.arange(int(years) + 2)
+    starts = [(january.replace(year=y) - first).total_seconds() for y in calendar_years]
+    edges = np.searchsorted(seconds, starts)
+    phase, reached = -starts[0] / year, edges < count
+    return Clock(stamps, year, phase, calendar_years[reached], np.r_[edges[reached], count])
+
+
+def warming_by_year(warming: Any, years: np.ndarray) -> xr.DataArray:
+    """A number rises steadily from 0 in the first year to that value in the last."""
+    if isinstance(warming, xr.DataArray) and warming.dims == ("year",) and "year" in warming.coords:
+        values = warming.reindex(year=years).values.astype(float)
+    elif np.ndim(warming) == 0 and np.asarray(warming).dtype.kind in "iuf":
+        values = float(warming) * np.linspace(0, 1, years.size)
+    else:
+        raise TypeError("warming must be one number, or a DataArray labelled along year alone.")
+    if not np.isfinite(values).all():
+        raise InputError(f"warming needs a finite value for each year, {years[0]} to {years[-1]}.")
+    attrs = {"long_name": "simulated warming", "units": "K"}
+    return xr.DataArray(values, {"year": ("year", years, {"long_name": "year"})}, attrs=attrs)
 
 
 def kilometres(lat: Any, lon: Any) -> tuple[Any, Any]:

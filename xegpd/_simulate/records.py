@@ -29,6 +29,8 @@ def simulate(
     kappa: Parameter = None,
     xi: Parameter = None,
     lam: Parameter = None,
+    warming: float | xr.DataArray | None = None,
+    scaling: float = 7,
     seed: int | np.random.Generator | None = None,
 ) -> xr.Dataset:
     """Simulate rain at one site, at stations or on a grid.
@@ -58,6 +60,12 @@ def simulate(
         Parameters of ``"poisson"``: by default 1 mm, 0.3, 0.25, and 0.1 events an hour. A given
         `lam` is the mean number of events in one step. DataArrays broadcast against the cells,
         and may bring dimensions of their own.
+    warming : float or DataArray, optional
+        Kelvins by calendar year, as a DataArray along ``year``. A number rises steadily from 0 in
+        the first year to that value in the last.
+    scaling : float
+        With `warming`, depths are ``(1 + scaling / 100) ** warming`` times those without it, at
+        every duration. The storms and their times stay the same.
     seed : int or numpy.random.Generator, optional
         Makes the result repeatable. NumPy's global random state is never used.
 
@@ -65,7 +73,7 @@ def simulate(
     -------
     Dataset
         ``pr`` in mm per step as float32, with time as its last dimension. Stations and grids
-        have ``lat``, ``lon`` and ``elevation``.
+        have ``lat``, ``lon`` and ``elevation``. Any ``warming`` is a coordinate along ``year``.
 
     Examples
     --------
@@ -78,6 +86,11 @@ def simulate(
     >>> rain = xegpd.simulate(3, step="6min", resolution=0.2, process="poisson", seed=0)
     >>> round(float((rain.pr > 0).mean()), 2)
     0.01
+
+    Rain that grows by 9% for each of 3 kelvins:
+
+    >>> xegpd.simulate(4, warming=3, scaling=9, seed=0).warming.values
+    array([0., 1., 2., 3.])
     """
     seconds = to_seconds(step, "step")
     years, resolution = _positive("years", years), _positive("resolution", resolution)
@@ -92,12 +105,16 @@ def simulate(
     cells = layout.cells(stations, grid)
     clock = layout.clock(years, seconds, start, calendar)
     rng = np.random.default_rng(seed)
+    coords, factors = {}, None
+    if warming is not None:
+        coords["warming"] = layout.warming_by_year(warming, clock.years)
+        factors = _growth(coords["warming"].values, scaling)
 
     if process == "storms":
-        rain = _storms(cells, clock, seconds, resolution, rng)
+        rain = _storms(cells, clock, seconds, resolution, factors, rng)
     else:
         parameters = {"sigma": 1.0, "kappa": 0.3, "xi": 0.25, "lam": 0.1 * seconds / HOUR} | given
-        rain = _poisson(cells, clock.stamps.size, parameters, resolution, rng)
+        rain = _poisson(cells, clock, parameters, resolution, factors, rng)
         # Parameters picked from a fit still carry its duration, which would clash in a refit.
         if "duration" not in rain.dims:
             rain = rain.drop_vars("duration", errors="ignore")
@@ -113,7 +130,7 @@ def simulate(
         "title": "Simulated rainfall, not observations",
         "source": f"simulated by xegpd {__version__}: {_SOURCES[process]}",
     }
-    return xr.Dataset({"pr": rain}, coords={"time": time}, attrs=attrs)
+    return xr.Dataset({"pr": rain}, coords={"time": time, **coords}, attrs=attrs)
 
 
 def _positive(name: str, value: Any) -> float:
@@ -123,6 +140,20 @@ def _positive(name: str, value: Any) -> float:
     if not 0 < number < np.inf:
         raise InputError(f"{name} is {number}, but must be finite and above 0.")
     return float(number)
+
+
+def _growth(warming: np.ndarray, scaling: Any) -> np.ndarray:
+    if np.ndim(scaling) or np.asarray(scaling).dtype.kind not in "iuf":
+        raise TypeError(f"scaling must be one number, in % per kelvin, not {scaling!r}.")
+    with np.errstate(all="ignore"):
+        factors = np.maximum(1 + scaling / 100, 0) ** warming
+    if not ((factors > 0.01) & (factors < 100)).all():
+        raise InputError(
+            f"scaling={scaling}% per kelvin over a warming of {warming.min():g} to "
+            f"{warming.max():g} changes depths more than a hundredfold. Count the warming from "
+            "the present climate, in which it is 0."
+        )
+    return factors
 
 
 def _each_cell(series: Any, cells: xr.Dataset, arguments: list[Any], steps: int) -> xr.DataArray:
@@ -147,10 +178,17 @@ def _each_cell(series: Any, cells: xr.Dataset, arguments: list[Any], steps: int)
 
 
 def _storms(
-    cells: xr.Dataset, clock: layout.Clock, step: int, resolution: float, rng: np.random.Generator
+    cells: xr.Dataset,
+    clock: layout.Clock,
+    step: int,
+    resolution: float,
+    factors: np.ndarray | None,
+    rng: np.random.Generator,
 ) -> xr.DataArray:
     steps, hours = clock.stamps.size, step / HOUR
     weather = Weather(steps * hours, clock.year / HOUR, clock.phase, rng)
+    if factors is not None:
+        weather.grow(clock.year_edges[:-1] * hours, factors)
     place = [0.0, 0.0, 0.0]
     if cells.sizes:
         height = cells.elevation - layout.CENTRE_ELEVATION
@@ -160,9 +198,10 @@ def _storms(
 
 def _poisson(
     cells: xr.Dataset,
-    steps: int,
+    clock: layout.Clock,
     parameters: dict[str, Any],
     resolution: float,
+    factors: np.ndarray | None,
     rng: np.random.Generator,
 ) -> xr.DataArray:
     # Imported late, since `xegpd.stats` brings scipy.stats, which is slow to load.
@@ -180,6 +219,11 @@ def _poisson(
 
     def series(*values: float) -> np.ndarray:
         sigma, kappa, xi, lam = map(scalar, parameters, values)
-        return resolution * sum_ticks(rng.poisson(lam, steps), resolution / sigma, kappa, xi, rng)
+        counts = rng.poisson(lam, clock.stamps.size)
+        parts = [(counts, 1.0)]
+        if factors is not None:
+            parts = list(zip(np.split(counts, clock.year_edges[1:-1]), factors, strict=True))
+        ticks = [sum_ticks(part, resolution / (sigma * f), kappa, xi, rng) for part, f in parts]
+        return resolution * np.concatenate(ticks)
 
-    return _each_cell(series, cells, list(parameters.values()), steps)
+    return _each_cell(series, cells, list(parameters.values()), clock.stamps.size)

@@ -63,6 +63,10 @@ class _Storms:
         self.shift = 2 * np.pi * rng.random(shape, dtype="float32")
         self.wavenumber = rng.standard_normal((2, *shape), dtype="float32") / kind.reach
 
+    def grow(self, starts: np.ndarray, factors: np.ndarray) -> None:
+        """Multiply the pulses that begin from each of `starts` on by its factor."""
+        self.intensity = self.intensity * factors[np.searchsorted(starts[1:], self.start, "right")]
+
     def intensities(self, east: float, north: float) -> np.ndarray:
         """The intensity of every pulse at one place."""
         angle = self.wavenumber[0] * east + self.wavenumber[1] * north + self.shift
@@ -85,6 +89,10 @@ class Weather:
         self._order = np.argsort(changes, kind="stable")
         self._changes = np.r_[-2.0 * _LEAD_HOURS, changes[self._order]]
         self._raining = np.cumsum(np.where(self._order < on.size, 1, -1)) > 0
+
+    def grow(self, starts: np.ndarray, factors: np.ndarray) -> None:
+        for storms in self._kinds:
+            storms.grow(starts, factors)
 
     def gauge(
         self, steps: int, step: float, resolution: float, east: float, north: float, height: float
