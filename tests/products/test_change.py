@@ -1,9 +1,14 @@
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import assume, given
+from hypothesis import strategies as st
 from scipy import stats
 
 import xegpd
+from xegpd._products.significance import discoveries
 from xegpd._result.levels import refreshed
 
 
@@ -132,6 +137,50 @@ def test_warnings_of_unlike_fits(one):
         (one.assign(preset=0), "presets"),
         (one.assign(covered_months=7), "covered months"),
         (one.assign_attrs(time_step="10 min"), "time_step"),
+        (one.assign(pool_size=3), "pool"),
+        (one.assign_coords(fitted_duration=one.fitted_duration * [1, 1, 2, 1]), "durations"),
     ):
         with pytest.warns(xegpd.FitWarning, match=message):
             one.egpd.change(future)
+
+
+def test_a_change_holds_both_levels_and_names_the_periods(one):
+    later = {"time_coverage_start": "2071-01", "time_coverage_end": "2100-12"}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "The two")
+        change = one.egpd.change(scaled(one, 1.5).assign_attrs(later))
+    assert (change.past_period, change.future_period) == (
+        "2001-01 to 2012-12",
+        "2071-01 to 2100-12",
+    )
+    np.testing.assert_allclose(change.past_level, one.return_level)
+    np.testing.assert_allclose(change.future_level, 1.5 * one.return_level)
+    with pytest.warns(xegpd.FitWarning, match="overlap from 2010-01 to 2012-12"):
+        one.egpd.change(one.assign_attrs(later | {"time_coverage_start": "2010-01"}))
+
+
+def test_the_p_value_is_where_the_interval_reaches_one(one):
+    past, future = (with_bounds(fit, 0.7, 1.2) for fit in (one, scaled(one, 1.5)))
+    for a, b in ((past, future), (future, past)):
+        change = a.egpd.change(b, 100, "24h").squeeze()
+        near = change.ratio_lower if change.ratio > 1 else change.ratio_upper
+        error = abs(np.log(near / change.ratio)) / stats.norm.ppf(0.975)
+        assert change.p_value == pytest.approx(2 * stats.norm.sf(abs(np.log(change.ratio)) / error))
+        assert change.significant == (change.p_value <= 0.1)
+
+
+@given(st.lists(st.floats(0, 0.3) | st.just(np.nan), min_size=1, max_size=30))
+def test_discoveries_are_those_of_scipy(values):
+    p = np.array(values)
+    found, known = discoveries(p), np.isfinite(p)
+    adjusted = stats.false_discovery_control(p[known]) if known.any() else p[known]
+    assume(not np.isclose(adjusted, 0.1).any())
+    np.testing.assert_array_equal(found[known], adjusted <= 0.1)
+    assert not found[~known].any()
+
+
+def test_edited_fits_give_a_ratio_without_a_test(fit):
+    change = fit.egpd.change(fit.assign(return_level=1.3 * fit.return_level))
+    np.testing.assert_allclose(change.ratio[..., :2], 1.3)
+    assert "significant" not in change
+    assert "derived" in change.attrs["description"]

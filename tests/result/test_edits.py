@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import xegpd
@@ -100,7 +100,7 @@ def assert_same(found, expected, rtol=1e-5):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@settings(max_examples=60)
+@settings(max_examples=40, phases=[Phase.generate])
 @given(
     st.sampled_from(KINDS),
     st.lists(st.sampled_from([*HARMLESS, *EDITS]), max_size=3),

@@ -63,6 +63,7 @@ def gridded():
 RESULTS = {
     "stations": like_format_1,
     "grid": gridded,
+    "allowance": lambda: gridded().egpd.scale(warming=2, rate=7),
     "change": lambda: gridded().egpd.change(gridded()),
     "interpolated": lambda: (
         xegpd.simulate(5, stations=8, seed=0).egpd.fit().egpd.interpolate("20km")

@@ -1,5 +1,7 @@
 """What a fit tells without rain, fresh or reopened, whole or cut."""
 
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,6 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xegpd
+from xegpd._result.summary import warn_about
+from xegpd._status import Flag
 
 DURATIONS = ["1h", "3h", "12h", "48h"]
 KINDS = {
@@ -107,3 +111,27 @@ def test_joined_fits_keep_their_own_meaning(rain, fits):
     mixed = xr.concat([fits["paper"], rain.egpd.fit(["1h", "2h", "6h"])], "run", join="outer")
     with pytest.raises(xegpd.InputError, match="one by one"):
         mixed.egpd.return_level(7, "2h")
+
+
+def test_values_that_the_table_reader_removed_are_counted(rain, tmp_path):
+    series = rain.pr.isel(station=0, time=slice(9000)).to_series()
+    series.iloc[1000:1050] = -999
+    series.to_csv(tmp_path / "gauge.csv")
+    table = xegpd.read_table(tmp_path / "gauge.csv", units="mm")
+    for source in (table, table.chunk(time=4000)):
+        assert source.egpd.fit("1h", preset="paper").n_removed.compute().item() == 50
+
+
+@pytest.mark.parametrize(
+    ("flag", "category", "words"),
+    [
+        (Flag.SUSPECT_VALUES, xegpd.DataWarning, r"rain\.egpd\.check\(\)"),
+        (Flag.DISCORDANT, xegpd.DataWarning, "discordant"),
+        (Flag.HETEROGENEOUS, xegpd.FitWarning, "heterogeneous"),
+    ],
+)
+def test_flags_that_need_a_look_are_warned_of(fits, flag, category, words):
+    flagged = fits["paper"].assign(flags=("station", [int(flag), 0, 0]))
+    with pytest.warns(category, match=words):
+        warn_about(flagged)
+    assert re.search(words, flagged.egpd.summary())

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from xegpd._cli import inputs
 from xegpd._cli.messages import note
 from xegpd._cli.parsing import parse
 from xegpd._errors import InputError
 from xegpd._products.cells import text
 from xegpd._read import places
+from xegpd._read.formats import open_lazily
+from xegpd._read.sources import existing
 from xegpd._read.tables import is_table
 from xegpd._result.format import require
 from xegpd._result.provenance import CODES
@@ -29,9 +30,9 @@ def open_fit(
 ) -> xr.Dataset:
     """The chosen cells of a fit, in memory."""
     no_fit = InputError(f"{path} is not a fit. Make one with xegpd fit INPUT -o FIT.nc.")
-    if is_table(path := inputs.existing(path)):
+    if is_table(path := existing(path)):
         raise no_fit
-    with inputs.open_lazily(path, decode_timedelta=True) as fit:
+    with open_lazily(path, decode_timedelta=True) as fit:
         if not set(CODES) <= set(fit.variables):
             raise no_fit
         fit = require(fit)

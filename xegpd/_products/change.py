@@ -1,7 +1,6 @@
 """The change in return levels from one fit to another."""
 
 from collections.abc import Hashable, Iterable
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,22 @@ import xarray as xr
 
 from xegpd._durations import to_timedelta
 from xegpd._errors import FitWarning, InputError, warn
+from xegpd._products.cells import text
+from xegpd._products.significance import (
+    FALSE_DISCOVERY_RATE,
+    discoveries,
+    log_ratio_errors,
+    normal_quantile,
+    p_values,
+)
 from xegpd._read.coordinates import describes_place
 from xegpd._result.format import without_encoding
 from xegpd._result.levels import levels, shown_durations
-from xegpd._result.provenance import loaded, per_cell, provenance, warn_of_cautions
+from xegpd._result.provenance import MARKS, loaded, per_cell, provenance, warn_of_cautions
+from xegpd._result.schema import SCHEMA, SIDES, SPAN, attributes_of
+from xegpd._result.spelling import accepts_periods
+from xegpd._result.traces import labels_of
+from xegpd._result.wording import caption
 from xegpd._version import __version__
 
 _RATIO = "future return level over the past one"
@@ -20,7 +31,21 @@ _MEND = "Select the same cells from both, or regrid the rain before fitting."
 _PLACES = ("station", "site", "x", "y", "rlat", "rlon")
 # Each of these alone moves levels, so a difference in it would pass for a change of climate.
 _PER_CELL = {"resolution": "resolutions", "preset": "presets", "covered_months": "covered months"}
-_SETTINGS = ("time_step", "correct_step", "windows", "censor", "seasons", "xi_prior", "degree")
+_SETTINGS: tuple[str, ...] = (
+    "time_step",
+    "correct_step",
+    "windows",
+    "censor",
+    "seasons",
+    "xi_prior",
+    "degree",
+)
+_SETTINGS += ("pool", "radius", "covariate")
+_SIGNIFICANT = {
+    "long_name": "whether the change is significant, with false discoveries over the cells limited",
+    "flag_values": np.array([0, 1], "int8"),
+    "flag_meanings": "no yes",
+}
 
 
 def _same(a: xr.Variable, b: xr.Variable) -> bool:
@@ -77,10 +102,15 @@ def _check_settings(past: xr.Dataset, future: xr.Dataset) -> None:
     ]
     if "presets" not in mixed and "windows" in past.attrs and "windows" in future.attrs:
         mixed += [key for key in _SETTINGS if past.attrs.get(key) != future.attrs.get(key)]
+    if ("pool_size" in past) != ("pool_size" in future) and "pool" not in mixed:
+        mixed.append("pool")
+    fitted = [labels_of(fit, "fitted_duration") for fit in (past, future)]
+    if all(labels is not None for labels in fitted) and not np.array_equal(*fitted):  # type: ignore
+        mixed.append("fitted durations")
     if mixed:
         warn(
-            f"The two fits have different {', '.join(mixed)}, which alone makes their levels "
-            "differ. Fit both alike, with the same resolution=, preset= and months=.",
+            f"The two fits have different {', '.join(mixed)}, which alone can make their levels "
+            "differ. Fit both with the same settings, and name the resolution=.",
             FitWarning,
         )
 
@@ -92,20 +122,66 @@ def _shared_durations(past: xr.Dataset, future: xr.Dataset) -> np.ndarray:
     return shared
 
 
-def _z(confidence: float) -> float:
-    return NormalDist().inv_cdf((1 + confidence) / 2)
+def _span(fit: xr.Dataset) -> list[str]:
+    return [str(fit.attrs[key]) for key in SPAN] if all(key in fit.attrs for key in SPAN) else []
 
 
-def _spread(found: xr.Dataset, side: str) -> xr.Variable:
-    """The standard error of the log level that one side of its interval implies."""
-    ratio = found[f"return_level_{side}"].variable / found["return_level"].variable
-    return abs(np.log(ratio)) / _z(found.attrs["confidence"])  # type: ignore
+def _warn_of_overlap(past: xr.Dataset, future: xr.Dataset) -> None:
+    if not (_span(past) and _span(future)):
+        return
+    starts, ends = zip(_span(past), _span(future), strict=True)
+    # The spans are in months, and two records may meet within one.
+    if (first := max(starts)) < (last := min(ends)):
+        warn(
+            f"The two records overlap from {first} to {last}. If they share rain, the change is "
+            "diluted, and its bounds, which assume independent records, are too wide. Fit periods "
+            "that lie apart, unless these are separate runs of a model.",
+            FitWarning,
+        )
 
 
+def _names(past: xr.Dataset, future: xr.Dataset, apart: list[Hashable]) -> dict[str, str]:
+    """What to call the two: their periods, and whatever else tells them from each other."""
+    clauses = [
+        [
+            " to ".join(_span(fit)),
+            *(text(fit[name].item()) for name in sorted(apart, key=str) if _is_word(fit[name])),
+            *caption(fit).split("; "),
+        ]
+        for fit in (past, future)
+    ]
+    return {
+        f"{name}_period": ", ".join(c for c in ours if c and c not in theirs) or ours[0] or name
+        for name, ours, theirs in zip(("past", "future"), clauses, clauses[::-1], strict=True)
+    }
+
+
+def _is_word(label: xr.DataArray) -> bool:
+    return label.ndim == 0 and isinstance(label.item(), str | bytes)
+
+
+def _uncertainty(
+    ratio: xr.Variable, errors: tuple[xr.Variable, xr.Variable], confidence: float
+) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
+    """Bounds and tests, from the errors of ln(ratio). The ratio is (duration, period, *cells)."""
+    down, up = (error.transpose(*ratio.dims).values for error in errors)
+    p, z = p_values(ratio.values, down, up), normal_quantile(confidence)
+    significant = discoveries(p.reshape(*p.shape[:2], -1)).reshape(p.shape)
+    with np.errstate(invalid="ignore"):
+        lower, upper = ratio.values * np.exp(-z * down), ratio.values * np.exp(z * up)
+    return {
+        "ratio_lower": (lower, {"long_name": f"lower bound of the {_RATIO}", "units": "1"}),
+        "ratio_upper": (upper, {"long_name": f"upper bound of the {_RATIO}", "units": "1"}),
+        "p_value": (p, {"long_name": "two-sided p-value of no change", "units": "1"}),
+        "significant": (significant.astype("int8"), dict(_SIGNIFICANT)),
+    }
+
+
+@accepts_periods
 def change(
     past: xr.Dataset,
     future: xr.Dataset,
-    periods: float | Iterable[float] | None = None,
+    return_periods: float | Iterable[float] | None = None,
     durations: Any = None,
 ) -> xr.Dataset:
     """The ratio of another fit's return levels to this one's, such as future over past.
@@ -114,15 +190,23 @@ def change(
     ----------
     future
         A fit on the same cells, with the same definition.
-    periods, durations
+    return_periods, durations
         By default the past's return periods, and the durations that both have.
 
     Returns
     -------
     xarray.Dataset
-        ``ratio``, and ``ratio_lower`` and ``ratio_upper`` if both fits have intervals; ``status``,
-        which is 0 where both have a fit; and ``flags``, those of either. The ratio is NaN where
-        the past level is zero.
+        ``ratio``, which is NaN where the past level is zero; ``past_level`` and ``future_level``;
+        ``status``, which is 0 where both have a fit; and ``flags``, those of either. The
+        attributes ``past_period`` and ``future_period`` name the two. If both have intervals, also
+        ``ratio_lower``, ``ratio_upper``, ``p_value``, and ``significant``: 1 where the change
+        stands out with the false discovery rate over the cells held at 10%, for each duration and
+        return period.
+
+    Warns
+    -----
+    FitWarning
+        If the records overlap in time, or the fits differ in a setting that moves levels.
 
     Notes
     -----
@@ -130,6 +214,11 @@ def change(
     ratio's upper bound combines in quadrature the future's distance up and the past's distance
     down, and the other way round for the lower bound. They hold at the lower of the two fits'
     confidence levels.
+
+    References
+    ----------
+    Wilks (2016), "The stippling shows statistically significant grid points", Bulletin of the
+    American Meteorological Society.
 
     Examples
     --------
@@ -144,13 +233,15 @@ def change(
     past = loaded(past)
     future, apart = _on_cells_of(past, loaded(future))
     _check_settings(past, future)
+    _warn_of_overlap(past, future)
     if durations is None:
         durations = _shared_durations(past, future)
-    old = levels(past, periods, durations)
+    old = levels(past, return_periods, durations)
     new = levels(future, old["return_period"].values, durations)
     base = old["return_level"].variable
-    ratio = new["return_level"].variable / base.where(base > 0)
-    arrays, attrs = {"ratio": (ratio, _RATIO)}, {}
+    ratio = (new["return_level"].variable / base.where(base > 0)).transpose(*base.dims)
+    arrays = {"ratio": (ratio.values, {"long_name": _RATIO, "units": "1"})}
+    attrs: dict[str, Any] = _names(past, future, apart)
 
     if all("return_level_lower" in found for found in (old, new)):
         if any("confidence" not in found.attrs for found in (old, new)):
@@ -159,17 +250,17 @@ def change(
                 "fit.assign_attrs(confidence=0.95)."
             )
         attrs["confidence"] = float(min(found.attrs["confidence"] for found in (old, new)))
-        for side, other, sign in (("lower", "upper", -1), ("upper", "lower", 1)):
-            with np.errstate(divide="ignore", invalid="ignore"):
-                spread = np.hypot(_spread(new, side), _spread(old, other))
-                bound = ratio * np.exp(sign * _z(attrs["confidence"]) * spread)
-            arrays[f"ratio_{side}"] = bound, f"{side} bound of the {_RATIO}"
+        attrs["false_discovery_rate"] = FALSE_DISCOVERY_RATE
+        arrays |= _uncertainty(ratio, log_ratio_errors(old, new), attrs["confidence"])
+    for name, found in (("past", old), ("future", new)):
+        for side in (side for side in SIDES if f"return_level{side}" in found):
+            labels = attributes_of(f"return_level{side}")
+            labels["long_name"] += f", {attrs[f'{name}_period']}"
+            level = found[f"return_level{side}"].transpose(*base.dims)
+            arrays[f"{name}_level{side}"] = level.values, labels
 
     mapping = {k: v for k, v in old["return_level"].attrs.items() if k == "grid_mapping"}
-    variables = {
-        name: (base.dims, array.transpose(*base.dims).values, {"long_name": words, "units": "1"})
-        for name, (array, words) in arrays.items()
-    }
+    variables = {name: (base.dims, *labelled) for name, labelled in arrays.items()}
     out = without_encoding(xr.Dataset(variables | _codes(past, future), old.coords))
     for variable in out.data_vars.values():
         variable.attrs |= mapping
@@ -192,16 +283,25 @@ def _codes(past: xr.Dataset, future: xr.Dataset) -> dict[str, Any]:
         ]
 
     old, new = both("status", 1)
-    values = {
-        "status": np.where(old == 0, new, old).astype("int8"),
-        "flags": np.bitwise_or(*both("flags", 0)),
-        **{name: both(name, 0)[0].astype("int8") for name in ("preset", "definition")},
-    }
-    if "covered_months" in past:
-        values["covered_months"] = both("covered_months", 0)[0].astype("int16")
-    if "extrapolated" in past or "extrapolated" in future:
-        values["extrapolated"] = np.bitwise_or(*both("extrapolated", 0)).astype("int8")
-    return {
-        name: (dims, value, (past if name in past else future)[name].attrs)
+    values = {"status": np.where(old == 0, new, old)}
+    for name in ("flags", "extrapolated", *MARKS):
+        if name in past or name in future:
+            values[name] = np.bitwise_or(*both(name, 0))
+    if "pool_size" in past and "pool_size" in future:
+        values["pool_size"] = np.minimum(*both("pool_size", 1))
+    variables = {
+        name: xr.Variable(dims, value.astype(SCHEMA[name].dtype), attributes_of(name))
         for name, value in values.items()
     }
+    # The past's, as they are: derived levels may have lost these codes.
+    for name in {"preset", "definition", "covered_months"} & set(past.variables):
+        variables[name] = per_cell(past, name).drop_encoding()
+    if (
+        "covered_months" in future
+        and "covered_months" in past
+        and _differs(past, future, "covered_months").any()
+    ):
+        variables["covered_months"] = variables["covered_months"].copy(
+            data=np.bitwise_or(*both("covered_months", 0)).astype("int16")
+        )
+    return dict(sorted(variables.items()))

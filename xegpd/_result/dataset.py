@@ -10,11 +10,12 @@ from xegpd._counts.plan import Plan
 from xegpd._durations import label
 from xegpd._errors import InputError
 from xegpd._read import Rain
+from xegpd._read.tables import removed_values
 from xegpd._result import schema
 from xegpd._result.format import FORMAT, axis, without_encoding
 from xegpd._result.traces import sealed
 from xegpd._settings import Settings
-from xegpd._status import Status
+from xegpd._status import Flag, Status
 from xegpd._version import __version__
 
 
@@ -48,6 +49,7 @@ def describe(
     used = {dim for variable in variables.values() for dim in variable.dims} - set(cell_dims)
     axes = {dim: axis(dim, labels) for dim, labels in schema.axes(settings).items() if dim in used}
     fit = xr.Dataset(variables, rain.coords, _settings_attributes(plan, rain, given))
+    fit = _with_removed(fit, rain)
     chunks = variables["status"].chunksizes
     lazy = {name: c.variable for name, c in fit.coords.items() if c.chunks and chunks}
     # xarray's own chunk() would compute text, to see whether it holds dates.
@@ -56,6 +58,22 @@ def describe(
         for name, v in lazy.items()
     }
     return without_encoding(sealed(fit.assign_coords(axes | alike)))
+
+
+def _with_removed(fit: xr.Dataset, rain: Rain) -> xr.Dataset:
+    """Count the values that the table reader removed with those that the fit did."""
+    status = fit["status"]
+    earlier = removed_values(status.assign_attrs(rain.values.attrs)).variable
+    if not earlier.any():
+        return fit
+    raised = (earlier > 0) & (status.variable == Status.OK)
+    new = {
+        "n_removed": fit.variables["n_removed"] + earlier,
+        "flags": fit.variables["flags"] | raised * int(Flag.CODES_REMOVED),
+    }
+    return fit.assign(
+        {n: fit[n].variable.copy(data=v.astype(fit[n].dtype).data) for n, v in new.items()}
+    )
 
 
 def _settings_attributes(plan: Plan, rain: Rain, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,12 +9,13 @@ from xegpd._result.format import require
 from xegpd._result.schema import MONTH_NAMES, SPAN
 from xegpd._result.tabulated import BEYOND_WORDS, NO_SITE, Beyond, is_tabulated
 from xegpd._result.wording import allowance_words, covariate_words, names_of
-from xegpd._status import FLAG_WORDS, STATUS_WORDS, SUSPECT, Flag, Status
+from xegpd._status import FLAG_WORDS, MISREAD, STATUS_WORDS, SUSPECT, Flag, Status
 
 _WARNED: dict[Flag, type[XegpdWarning]] = {
     Flag.SUSPECT_VALUES: DataWarning,
     Flag.DISCORDANT: DataWarning,
     Flag.HETEROGENEOUS: FitWarning,
+    **dict.fromkeys(MISREAD, DataWarning),
 }
 
 

@@ -28,7 +28,10 @@ def _range(values: np.ndarray, form: str) -> str:
 
 
 def _marked(fit: xr.Dataset, name: str, words: str) -> str:
-    marks = _values(fit, name) > 0
+    if name not in fit.variables:
+        return ""
+    # Joining leaves NaN in the cells of a fit that had no such mark.
+    marks = _values(fit.assign({name: fit.variables[name].fillna(0)}), name) > 0
     return "" if not marks.any() else words if marks.all() else f"{words}, in some cells"
 
 
