@@ -247,6 +247,69 @@ def test_noaa_hourly_version_2(read):
     check(found, ([0] * 20 + [3.048, NAN, NAN, NAN]) * 2, times=times)
 
 
+def test_noaa_15_minutes_version_2(read):
+    clocks = [f"{hour:02}{minute:02}" for hour in range(24) for minute in range(0, 60, 15)]
+    names = [clock + part for clock in clocks for part in ("Val", "MF", "QF")]
+    cells = ["0, , "] * 93 + ["12, , ", "500, ,X", "1, , "]
+    with pytest.warns(DataWarning, match="doubtful"):
+        found = read(f"STATION,DATE,{','.join(names)}\nUSC00990001,2010-01-01,{','.join(cells)}")
+    times = pd.date_range("2010-01-01", periods=96, freq="15min")
+    check(found, [0] * 93 + [3.048, NAN, 0.254], times=times)
+
+
+def test_noaa_airports_count_only_their_routine_reports(read):
+    row = "72599099999,{t:%Y-%m-%dT%H}:20:00,FM-16,9\n72599099999,{t:%Y-%m-%dT%H}:53:00,FM-15,{v}"
+    text = table("STATION,DATE,REPORT_TYPE,HourlyPrecipitation", row).replace("25.2", "25.2s")
+    with pytest.warns(DataWarning, match="flagged"):
+        found = follow(read, text, 'units="mm"')
+    check(found, without(RAIN, 11), times=TIMES + pd.Timedelta("53min"))
+    assert found.pr.source_column == "HourlyPrecipitation"
+
+
+def test_whole_tenths_taken_for_millimetres(read):
+    text = table("STATION,DATE,PRCP", "USC00990001,{t:%Y-%m-%d},{v}", DAYS, TENTHS)
+    with pytest.warns(DataWarning, match='whole numbers.*units="0.1 mm"'):
+        read(text, units="mm")
+    check(read(text, units="0.1 mm"), times=DAYS)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "times", "station"),
+    [
+        (
+            "geo_id_insee;reference_time;insert_time;validity_time;t;rr_per",
+            "1999001;{t:%FT%H}:07:00Z;{t:%FT%H}:09:11Z;{t:%FT%T}Z;283.1;{v}",
+            SIX,
+            "01999001",
+        ),
+        (
+            "hd,Station Number,Year Month Day Hours Minutes in YYYY,MM,DD,HH24,MI format in Local "
+            "time,Precipitation since last (AWS) observation in mm,#",
+            "hd, 99001,{t:%Y,%m,%d,%H,%M},{v},#",
+            pd.date_range("2020-01-31 23:50", periods=30, freq="min"),
+            "099001",
+        ),
+    ],
+)
+def test_automatic_stations(read, header, row, times, station):
+    check(read(table(header, row, times)), times=times, stations=[station])
+
+
+def test_usgs_water_data_has_a_row_for_each_parameter(read):
+    header = "monitoring_location_id,parameter_code,time,value,unit_of_measure,last_modified"
+    row = "USGS-1,00045,{t:%F},{v},in,2025-03-10 21:{i:02}\nUSGS-1,00065,{t:%F},{w},ft,2025-03-10"
+    check(read(table(header, row, DAYS)), RAIN * 25.4, times=DAYS, stations=["USGS-1"])
+
+
+def test_ana_days_across(read):
+    names = [f"Chuva{day:02}{part}" for part in ("", "Status") for day in range(1, 32)]
+    cells = [*RAIN, "", *[1] * 11, 4, *[1] * 11, 3, *[1] * 6, 0]
+    text = f"EstacaoCodigo;Data;{';'.join(names)}\n1999001;01/04/2021;{';'.join(map(str, cells))}"
+    with pytest.warns(DataWarning, match="doubtful|several steps"):
+        found = follow(read, text, 'date_order="dmy"')
+    check(found, without(RAIN, 11, 23), times=pd.date_range("2021-04-01", periods=30))
+
+
 def test_ghcn_csv(read):
     row = 'USC00990001,{t:%Y-%m-%d},"MILL, NY US","{v:5}",",,7,0700",{i}'
     text = table("STATION,DATE,NAME,PRCP,PRCP_ATTRIBUTES,TMAX", row, DAYS, TENTHS)
@@ -344,6 +407,8 @@ def test_bureau_of_meteorology(read):
         found = read(zipped(members))
     check(found, without(RAIN, 9, 10, 11), times=DAYS, stations=["099001"])
     assert removed_values(found.pr) == 3
+    with pytest.warns(DataWarning, match="doubtful"):
+        check(read(text.replace("25.2,3,Y", "25.2,1,W")), without(RAIN, 11), times=DAYS)
     with pytest.warns(DataWarning):
         assert read(text, station_id="mill").station == "mill"
 
@@ -406,6 +471,13 @@ def test_campbell(read):
     check(found, without(RAIN, 11))
     with pytest.raises(InputError, match="no column of rain"):
         read(toa5("BattV", "Volts", "12.5"), units="mm")
+
+
+def test_campbell_totals_are_preferred_and_means_are_no_rain(read):
+    text = toa5("Rain_24h,Precip,RainYear", "mm,mm,mm", "{w},{v},{i}")
+    check(read(text.replace('"Tot","Tot","Tot"', '"Smp","Tot","Smp"')), stations=["gauge"])
+    with pytest.raises(InputError, match="no column of rain"):
+        read(toa5("Rain_mm", "mm", "{v}").replace('"Tot"', '"Avg"'))
 
 
 def test_real_meteo_france(shared):

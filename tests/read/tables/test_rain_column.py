@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.read.tables.samples import OTHER, RAIN, check, follow, table
-from xegpd._errors import InputError
+from tests.read.tables.samples import OTHER, RAIN, check, follow, table, without
+from xegpd._errors import DataWarning, InputError
 
 TENTHS = np.rint(RAIN * 10).astype(int)
 
@@ -124,3 +124,40 @@ def test_a_second_table_with_other_columns(read):
     text = table("time,rain (mm),temp", "{t},{v},1") + table("time,temp,rain (mm)", "{t},1,{v}")
     with pytest.raises(InputError, match="row 32 starts a table with other columns"):
         read(text)
+
+
+@pytest.mark.parametrize("name", ["Rain 24h (mm)", "daily_rain_mm", "precip_10min_mm"])
+def test_a_name_that_gives_another_period_than_the_step(read, name):
+    with pytest.warns(DataWarning, match="but the step is 1 h.*var="):
+        check(read(table(f"time,{name}")))
+
+
+def test_the_increment_is_preferred_to_the_accumulation(read):
+    names = "Date,Precipitation Accumulation (mm),Precipitation Increment (mm)"
+    check(read(table(names, "{t},{i},{v}")))
+
+
+def test_a_rate_whose_cells_show_a_depth(read):
+    check(follow(read, table("time,Precip. Rate", "{t},{v} mm"), 'units="mm/h"'))
+
+
+def test_verdicts_and_totals_in_any_table(read):
+    text = table("time,rain (mm),quality", "{t},{v},Good").replace("25.2,Good", "25.2,Suspect")
+    with pytest.warns(DataWarning, match="doubtful|flagged"):
+        check(
+            read(text.replace(",4.2,", ",S,").replace("37.8", "37.8A")), without(RAIN, 11, 20, 23)
+        )
+
+
+def test_the_time_of_entry_is_not_that_of_the_rain(read):
+    row = "2024-03-01 09:{i:02},{t:%F},{t:%H:%M},{v}"
+    check(read(table("EntryDateTime,Date,Time,rain (mm)", row)))
+
+
+def test_columns_parted_by_spaces_under_a_note(read):
+    text = table("# daily rain at the mill", "{t:%Y %m %d %H} {v}").replace(
+        "the mill", "a big mill"
+    )
+    with pytest.raises(InputError, match="one word for each"):
+        read(text, units="mm")
+    check(read(text.replace("mill", "mill\nyear month day hour rain"), units="mm"))

@@ -123,3 +123,14 @@ def test_an_earlier_coarser_record_is_not_filled(read):
     text = table(times=coarse.append(fine[listed]), rain=np.r_[rain[:300], rain[listed]])
     with pytest.raises(InputError, match="5 min, but 15 min from"):
         read(text)
+
+
+def test_totals_since_nine_in_the_morning(read):
+    times = pd.date_range("2020-01-01 10:00", periods=24 * 20, freq="h")
+    rng = np.random.default_rng(0)
+    rain = rng.integers(1, 40, times.size) * (rng.random(times.size) < 0.2) / 10
+    text = table(times=times, rain=rain.reshape(-1, 24).cumsum(axis=1).ravel().round(1))
+    with pytest.warns(DataWarning, match='running totals.*tips="running"'):
+        read(text)
+    check(read(text, tips="running"), without(rain, 0), times=times)
+    assert read(table(times=times, rain=rain)).pr.sum() == pytest.approx(rain.sum())

@@ -92,7 +92,7 @@ def test_many_distinct_values(read):
         ("Pluie (en mm)", 1),
         ("h (mm)", 1),
         ("mm", 1),
-        ("rain_10min_mm", 1),
+        ("rain_30min_mm", 1),
         ("Rain (0.2 m above ground) (mm)", 1),
         ("rain_in", 25.4),
         ("Rainfall (inches)", 25.4),

@@ -33,11 +33,13 @@ class Across:
 
     @classmethod
     def numbered(cls, columns: dict[int, Column], step: int, sure: bool = True) -> "Across":
-        """From the number of each column's day or hour."""
+        """From the number of each column's day or hour, or its time of day such as 1415."""
         numbers = np.array(list(columns))
         if step == DAY:
             return cls(list(columns.values()), (numbers - 1) * DAY, DAY)
-        return cls(list(columns.values()), _past_midnight(numbers * HOUR), step, sure)
+        hours, minutes = (numbers, 0) if step == HOUR else divmod(numbers, 100)
+        offsets = _past_midnight(hours * HOUR + minutes * MINUTE)
+        return cls(list(columns.values()), offsets, step, sure)
 
     def unfold(self, stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The stamp of each cell as (row, column), and whether the calendar has it."""

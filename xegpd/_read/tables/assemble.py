@@ -13,9 +13,9 @@ from xegpd._read.tables.removed import removed_attribute
 from xegpd._read.tables.repairs import Repairs, listing, quoted
 from xegpd._read.tables.station_rows import Series, month_of, shown, start_of
 from xegpd._read.tables.stations import by_station, coordinates, drop_empty, is_empty
-from xegpd._read.tables.tips import fill_dry_steps, is_running, sum_tips
+from xegpd._read.tables.tips import daily_restart, fill_dry_steps, is_running, sum_tips
 from xegpd._read.tables.values import codes_for_missing
-from xegpd._read.units import millimetres_per_step
+from xegpd._read.units import is_rate, millimetres_per_step
 
 _CODES = "Negative values and codes such as {first} were set to missing: {count}."
 _REPEATS = "Repeated rows were dropped: {count}, first {first}."
@@ -40,6 +40,10 @@ _RUNNING = (
     "The column {first} seems to hold running totals. They are read as they stand, so pass "
     'accumulated= to the fit, or read them with tips="running".'
 )
+_OTHER_PERIOD = (
+    "The name {first}. Each value was read as one step's rain. If it is not, choose another column "
+    "with var=."
+)
 _LONG_SPELL = 120 * DAY
 
 
@@ -53,12 +57,12 @@ def assemble(series: list[Series], options: Options, where: str, repairs: Repair
     for station, parts in stations.items():
         stations[station] = parts = sum_tips(prefer_checked(parts, repairs), options, repairs)
         fill_dry_steps(parts, options, repairs)
-        for one in parts if not parts[0].wet_only else ():
-            running = words.says(one.column, words.RUNNING) or is_running(one.values[:5000])
-            repairs.add(_RUNNING, running, quoted(one.column))
     series = [one for parts in stations.values() for one in parts]
     step = find_step([one for one in series if not is_empty(one)], options.step)
     axis = find_axis(series, step, len(stations))
+    for one in series:
+        if not one.wet_only and not (one.producer and one.step):
+            _doubt_totals(one, step, repairs)
     rain = np.full((len(stations), axis.size), np.nan)
     for row, parts in zip(rain, stations.values(), strict=True):
         listed = _fill(row, parts, axis, repairs)
@@ -111,6 +115,17 @@ def _remove_codes(series: Series, repairs: Repairs) -> None:
     largest = np.fmax.reduce(values)
     if largest in (99, 99.9, 99.99, 999) and (count := int((values == largest).sum())) > 2:
         repairs.add(_LIKE_A_CODE, count, f"{largest:g}")
+
+
+def _doubt_totals(series: Series, step: int, repairs: Repairs) -> None:
+    """Warn of values that seem to cover more than one step, or less."""
+    name, period = quoted(series.column), words.period_in(series.column)
+    rising = is_running(series.values[:5000]) or (step < DAY and daily_restart(series) is not None)
+    if rising or words.says(series.column, words.RUNNING):
+        repairs.add(_RUNNING, 1, name)
+    # In daily rain, "8h" is when the gauge is read.
+    elif period and period != step and step < DAY and not is_rate(series.units):
+        repairs.add(_OTHER_PERIOD, 1, f"{name} says {label(period)}, but the step is {label(step)}")
 
 
 def _fill(row: np.ndarray, parts: list[Series], axis: Axis, repairs: Repairs) -> np.ndarray:

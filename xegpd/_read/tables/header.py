@@ -118,14 +118,16 @@ def find_header(sheet: Sheet) -> Header:
         raise NoTableError(
             f"{sheet.where} has no rows with a date and a value: it starts like "
             f"{listing(shown, 5) or 'an empty file'}. Dates need a day, a month and a year, as in "
-            "2024-01-31 13:00, in a column of their own or in three."
+            "2024-01-31 13:00, in a column of their own or in three. Columns parted by spaces "
+            "need a line above them with one word for each."
         )
     start = 1 if sheet.has_names else _first_data_row(rows, dated)
     data = [row for row, is_dated in zip(rows[start:], dated[start:], strict=True) if is_dated]
     filled = [i for i in range(start) if any(rows[i])]
     at = 0 if sheet.has_names else _names_row(rows, filled[-_HEADER_ROWS:], data[0])
     names = rows[at] if at is not None else [""] * max(map(len, data))
-    above = rows[at - 1] if at and any(rows[at - 1][1:]) else []
+    # A Campbell logger's first line describes the logger, and not the columns.
+    above = rows[at - 1] if at and any(rows[at - 1][1:]) and rows[at - 1][0] != "TOA5" else []
     under = [i for i in filled if at is not None and i > at]
     sites = {role: rows[i] for i in under if (role := _site_role(rows[i]))}
     under = [i for i in under if not _site_role(rows[i])]

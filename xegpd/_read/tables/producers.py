@@ -101,6 +101,19 @@ _NOAA_BARE = replace(
     columns={"station": "station", "stamp": "date"},
     cells=dict.fromkeys(_NOAA.cells, Mark.EDGE),
 )
+_NOAA_2 = Producer(
+    "NOAA hourly precipitation, version 2",
+    {"station": "station|stnid", "stamp": "date|year_month_day"},
+    (r"hr(\d\d)val",),
+    "0.01 in",
+    HOUR,
+    _NOAA.zone,
+    across=HOUR,
+    flags={
+        "(?:hr)?{}mf": {"T": Mark.TRACE, "A": Mark.TOTAL},
+        "(?:hr)?{}qf": {"A": Mark.TOTAL, "[B-Zq]": Mark.DOUBTFUL},
+    },
+)
 _GHCN = Producer(
     "NOAA GHCN-Daily",
     {},
@@ -126,6 +139,31 @@ _KNMI = Producer(
 _AEMET_PARTS = {"station": "indicativo", "year": "ano", "month": "mes"}
 _AEMET = Producer(
     "AEMET", {"station": "indicativo", "stamp": "fecha"}, ("prec|precipitacion(?:_mm)?",), step=DAY
+)
+_BUREAU = Producer(
+    "Bureau of Meteorology",
+    {
+        "station?": "(?:bureau_of_meteorology_)?station_number",
+        "steps?": "(?:period|accumulated_number_of_days)_over_which_.*_(?:was|is)_measured.*",
+    },
+    ("rainfall_amount_millimetres", "precipitation_in_the_24_hours_before_9am.*_mm"),
+    step=DAY,
+    flags={"quality(?:_of_precipitation.*)?": {"[WSI]": Mark.DOUBTFUL}},
+    id_digits=6,
+)
+_BUREAU_MINUTES = replace(
+    _BUREAU, rain=("precipitation_since_last_aws_observation_in_mm",), step=MINUTE
+)
+# The name of its time holds commas, which part it as they do the values.
+_BUREAU_CLOCK = {"year": "year_month_day_.*_yyyy", "month": "mm", "day": "dd", "hour": "hh24"}
+_USGS = Producer(
+    "USGS",
+    {"station": "site_no", "stamp": "datetime|date", "zone?": "tz_cd"},
+    (r"(?:\w+_)?00045(?:_0000[06])?", "precip_inst"),
+    "inches",
+    cells={"eqp|ice|ssn|mnt|dis|rat|bkw|fld|tst|pr": Mark.MISSING},
+    id_digits=8,
+    sites=r"(?m)^# +USGS (?P<station>\d+) (?P<name>.*)",
 )
 _CANADA = Producer(
     "Environment Canada",
@@ -159,6 +197,12 @@ PRODUCERS = (
     replace(_FRANCE, rain=("(rr1)",), step=HOUR),
     replace(_FRANCE, rain=("(rr6)",), step=6 * MINUTE),
     replace(_FRANCE, rain=("(rr)",)),
+    replace(
+        _FRANCE,
+        columns={"station": "geo_id_insee", "stamp": "validity_time"},
+        rain=("rr_per", "rr1"),
+        flags={},
+    ),
     replace(_DWD_MINUTES, rain=("rs_01", "r[tw]h_01"), step=MINUTE),
     replace(_DWD_MINUTES, rain=("rs_05", "r[tw]h_05"), step=5 * MINUTE),
     replace(_DWD_MINUTES, rain=("rws_10",), step=10 * MINUTE),
@@ -175,18 +219,19 @@ PRODUCERS = (
     replace(_NOAA_BARE, rain=("hpcp",), step=HOUR),
     replace(_NOAA_BARE, columns=_API, rain=("value",), step=HOUR, element="HPCP", ids="COOP:.*"),
     replace(_NOAA_BARE, rain=("qpcp",), step=15 * MINUTE),
-    Producer(
-        "NOAA hourly precipitation, version 2",
-        {"station": "station|stnid", "stamp": "date|year_month_day"},
-        (r"hr(\d\d)val",),
-        "0.01 in",
-        HOUR,
-        _NOAA.zone,
-        across=HOUR,
-        flags={
-            "hr{}mf": {"T": Mark.TRACE, "A": Mark.TOTAL},
-            "hr{}qf": {"A": Mark.TOTAL, "[B-Zq]": Mark.DOUBTFUL},
-        },
+    _NOAA_2,
+    replace(_NOAA_2, rain=(r"(\d{4})val",), step=15 * MINUTE, across=15 * MINUTE),
+    # Only its routine reports cover an hour. A value that ends in "s" is suspect.
+    replace(
+        _NOAA,
+        name="NOAA Local Climatological Data",
+        columns={"station": "station", "stamp": "date", "element": "report_type"},
+        rain=("hourlyprecipitation",),
+        step=HOUR,
+        units_hint='NOAA writes units="inches" with two decimals, and units="mm" with one.',
+        element="FM-15",
+        wet_only=False,
+        cells={r"[\d.t]*s": Mark.MISSING},
     ),
     replace(
         _GHCN,
@@ -238,24 +283,24 @@ PRODUCERS = (
         cells={"-3": Mark.TRACE, "-4": Mark.HELD},
     ),
     Producer(
-        "Bureau of Meteorology",
-        {
-            "station?": "(?:bureau_of_meteorology_)?station_number",
-            "steps?": "(?:period|accumulated_number_of_days)_over_which_.*_was_measured.*",
-        },
-        ("rainfall_amount_millimetres", "precipitation_in_the_24_hours_before_9am.*_mm"),
+        "ANA Hidroweb",
+        {"station": "estacaocodigo", "stamp": "data"},
+        (r"chuva(\d\d)",),
         step=DAY,
-        id_digits=6,
-    ),
-    _CANADA,
-    Producer(
-        "USGS",
-        {"station": "site_no", "stamp": "datetime|date", "zone?": "tz_cd"},
-        (r"(?:\w+_)?00045(?:_0000[06])?", "precip_inst"),
-        "inches",
-        cells={"eqp|ice|ssn|mnt|dis|rat|bkw|fld|tst|pr": Mark.MISSING},
+        across=DAY,
+        flags={"chuva{}status": {"3": Mark.DOUBTFUL, "4": Mark.TOTAL}},
         id_digits=8,
-        sites=r"(?m)^# +USGS (?P<station>\d+) (?P<name>.*)",
+    ),
+    _BUREAU,
+    replace(_BUREAU_MINUTES, columns={**_BUREAU.columns, **_BUREAU_CLOCK, "minute": "mi_format.*"}),
+    _BUREAU_MINUTES,
+    _CANADA,
+    _USGS,
+    replace(
+        _USGS,
+        columns={"station": "monitoring_location_id", "stamp": "time", "element": "parameter_code"},
+        rain=("value",),
+        element="00045",
     ),
     Producer(
         "Campbell Scientific TOA5",

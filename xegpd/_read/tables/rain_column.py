@@ -12,6 +12,7 @@ from xegpd._read.tables.repairs import listing
 from xegpd._read.tables.sheet import NoTableError
 from xegpd._read.tables.time_columns import PARTS
 from xegpd._read.tables.values import is_number, is_value
+from xegpd._read.units import is_rate
 
 _NEVER_RAIN = ("counter", "code", "id", *PARTS[:3], "day of year", *SITE_FIELDS)
 _FEW = 12
@@ -48,6 +49,7 @@ def find_rain(columns: list[Column], long: bool, options: Options, where: str) -
         return []
     tips = [c for c in values if words.says(c.name, words.TIPS) and not c.units]
     numeric = [c for c in values if c.units or not words.says(c.name, words.NOT_A_DEPTH)]
+    numeric = [c for c in numeric if not _is_statistic(c)]
     unknown = [c for c in numeric if not _is_other(c)]
     alone = len(values) == 1 and not long
     weather = len(numeric) > len(unknown)
@@ -58,10 +60,13 @@ def find_rain(columns: list[Column], long: bool, options: Options, where: str) -
         return tips
     if named and not long:
         named = _with_other_stations(named, unknown, weather, where)
+    named = [c for c in named if "Tot" in c.below] or named
     for kind in (words.RUNNING, words.RATE, words.PEAK):
         named = [c for c in named if not words.says(f"{c.name} {c.legend}", kind)] or named
     if sum(bool(c.units) for c in named) == 1:
         named = [c for c in named if c.units]
+    if weather:
+        unknown = [c for c in unknown if any(c.sample)]
     found = named or [c for c in unknown if c.units] or unknown
     if len(found) > 1 and not named and not weather and not long:
         found = unknown
@@ -74,9 +79,9 @@ def find_rain(columns: list[Column], long: bool, options: Options, where: str) -
     alike = alike and not any(map(_is_only_rain, stations)) and "P" not in stations
     if len(found) > 1 and not long and alike and len(set(stations)) == len(found):
         return found
-    raise _which(
-        found + [c for c in tips if c not in found], columns, bool(named), long, options, where
-    )
+    others = [c for c in values if len(found) > 1 and not named and not _is_other(c)] or tips
+    found = list(dict.fromkeys(found + others))
+    raise _which(found, columns, bool(named), long, options, where)
 
 
 def _which(
@@ -113,6 +118,13 @@ def _says_rain(column: Column) -> bool:
     if said and not column.units and all(map(words.SHORT_RAIN.fullmatch, said)):
         return _looks_like_rain(column)
     return described or bool(said)
+
+
+def _is_statistic(column: Column) -> bool:
+    """A logger says under each name how it was made. The mean of its scans is no total."""
+    return bool({"Avg", "Max", "Min", "Std"} & {*column.below}) and not is_rate(
+        column.units or "mm"
+    )
 
 
 def _says_value(column: Column) -> bool:

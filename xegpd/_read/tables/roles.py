@@ -9,15 +9,18 @@ from xegpd._read.tables import words
 from xegpd._read.tables.across import Across, find_across
 from xegpd._read.tables.header import SITE_FIELDS, Column, Header
 from xegpd._read.tables.keywords import Options
-from xegpd._read.tables.marks import Rules
+from xegpd._read.tables.marks import Mark, Rules
 from xegpd._read.tables.producers import PRODUCERS, Producer
 from xegpd._read.tables.rain_column import find_rain, is_one_of_many, station_of
 from xegpd._read.tables.repairs import listing
 from xegpd._read.tables.sheet import NoTableError
 from xegpd._read.tables.time_columns import PARTS, find_months, find_time, has_clock
+from xegpd._read.tables.values import is_number
 
 _ANY_TABLE = Producer("", {}, units=None)
 _WIDEST_FORMAT = 1000
+_VERDICT = re.compile("(?:(?:rain|precip)[a-z]*_|data_)?(?:quality|qc|flag|status)(?:_flag|_code)?")
+_DOUBTS = {"(?i)suspect|doubtful|questionable|bad|invalid|erroneous|rejected": Mark.DOUBTFUL}
 
 
 @dataclass(frozen=True)
@@ -170,7 +173,9 @@ def _by_evidence(columns: list[Column], rain: list[Column], options: Options, wh
         raise InputError(
             f"{where} has stations in {site['station'].name!r}, so var= must name one column."
         )
-    return Roles(time, rain, {} if wide else site, other, wide)
+    verdicts = [c for c in free if _VERDICT.fullmatch(c.key) and not c.mostly(is_number)]
+    flags = [(_DOUBTS, verdicts)] if len(verdicts) == len(rain) == 1 and not wide else []
+    return Roles(time, rain, {} if wide else site, other, wide, flags=flags)
 
 
 def _rain_element(column: Column, where: str) -> str:

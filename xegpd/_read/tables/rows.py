@@ -24,7 +24,7 @@ from xegpd._read.tables.sites import Sites
 from xegpd._read.tables.stamp_reader import BAD, StampReader, integers
 from xegpd._read.tables.station_rows import Series
 from xegpd._read.tables.values import NumberReader, codes_for_missing
-from xegpd._read.units import is_rain_unit
+from xegpd._read.units import is_rain_unit, is_rate
 
 _SKIPPED = "Rows without a date, such as notes and totals, were left out: {count}, first {first}."
 _HOURS = (
@@ -32,6 +32,7 @@ _HOURS = (
     "var=."
 )
 _NO_SUCH_DAY = "Values on days that their month does not have were left out: {count}, in {first}."
+_WHOLE = "Only whole numbers stand in {first}"
 _GUESSED = "Text that is not Unicode was read as {first}. If names look wrong, pass encoding=."
 
 
@@ -197,6 +198,14 @@ class Table:
                 f"{where}: {quoted(units)} is not understood as a unit of rain. Say what the "
                 'values are, such as units="mm".'
             )
+        if not given and words.says(column.name, words.RATE) and not is_rate(units):
+            raise InputError(
+                f"{where}: {name} is named as a rate, but its values are given in {units}. Say "
+                f'what they are, such as units="{units}/h".'
+            )
+        if producer.units_hint and not words.is_scaled(units) and not self._has_fractions():
+            many = sum(np.count_nonzero(part > 0) for part in self._parts["values"]) >= 10
+            self._repairs.add(_WHOLE, many, f"{name}, read as {units}. {producer.units_hint}")
         if not given and words.is_scaled(units) and self._has_fractions():
             raise InputError(
                 f"{where}: {name} seems to count steps of {units}, but its values are not whole "
@@ -216,7 +225,7 @@ class Table:
             if pending is not None:
                 self._parts["seconds"][i] = self._parts["seconds"][i] + days[pending] * DAY
         names = [c.name for c in roles.rain] or [""]
-        if "element" in roles.other and roles.element:
+        if "element" in roles.other and roles.element and not words.says(names[0], words.RAIN):
             names = [roles.element] * len(names)
         if roles.across:
             names = [f"{roles.rain[0].name} to {roles.rain[-1].name}"]

@@ -32,6 +32,9 @@ def find_time(columns: list[Column], where: str) -> dict[str, Column]:
         and (c.mostly(dates.is_stamp) or (c.name.lower() == "t" and c.mostly(dates.counted_time)))
         and not (named and stamps and c.mostly(is_number))
     ]
+    # Databases also note when a row was entered or changed.
+    stamps = [c for c in stamps if not words.says(c.name, words.BOOKKEEPING)] or stamps
+    stamps = [c for c in stamps if _is_observed(c)] or stamps
     clocks = [c for c in columns if not c.units and c.mostly(_is_clock)]
     # The time of a day's highest gust or temperature is not that of its rain.
     clocks = [c for c in clocks if not words.says(c.name, words.PEAK, words.OTHER_QUANTITY)]
@@ -98,6 +101,10 @@ def _parts(columns: list[Column]) -> dict[str, Column]:
                 continue  # "h (mm)" is a depth
             parts.setdefault(role, column)
     return parts
+
+
+def _is_observed(column: Column) -> bool:
+    return words.says(column.name, words.OBSERVED) and not column.mostly(_is_clock)
 
 
 def _is_clock(cell: str) -> bool:

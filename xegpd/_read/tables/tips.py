@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from xegpd._durations import MINUTE, label
+from xegpd._durations import DAY, MINUTE, label
 from xegpd._errors import InputError
 from xegpd._read.tables.axis import gaps_between, keeps, usual_gap
 from xegpd._read.tables.keywords import Options
@@ -21,7 +21,7 @@ _SPARSE = (
     "{first}. The steps between these rows were read as dry: {count}. In longer gaps they are "
     'missing, unless absent="dry".'
 )
-_SAMPLE = 2000
+_SAMPLE, _YEARS = 2000, 20_000
 _FEWEST_TIPS = 5
 # So many wet rows at the longer interval, with no row between, are totals over that interval.
 _COARSE_WET = 12
@@ -32,6 +32,15 @@ def is_running(values: np.ndarray) -> bool:
     change = np.diff(values[~np.isnan(values)])
     rises, falls = np.count_nonzero(change > 0), np.count_nonzero(change < 0)
     return bool(rises >= _FEWEST_TIPS and 8 * falls < rises)
+
+
+def daily_restart(series: Series) -> int | None:
+    """The time of day at which values that rise at any time nearly always fall, if there is one."""
+    change, clock = np.diff(series.values[:_YEARS]), series.stamps[1:_YEARS] % DAY
+    falls, rises = (np.unique(clock[at], return_counts=True) for at in (change < 0, change > 0))
+    if min(falls[1].sum(), rises[1].sum()) < _FEWEST_TIPS or 2 * rises[1].max() >= rises[1].sum():
+        return None
+    return int(falls[0][falls[1].argmax()]) if falls[1].max() >= 0.9 * falls[1].sum() else None
 
 
 def _kind(series: Series, step: int | None) -> str | None:
@@ -126,6 +135,8 @@ def _difference(log: Series, every: int | None, step: int, repairs: Repairs) -> 
         rises[0] = tip  # each row is a tip, and so is the first
     # A count that starts again from nothing hides no rain, unless it is only read now and then.
     restarts = falls & (counts < 1.5 * tip) & (every is None)
+    if every is not None and (clock := daily_restart(log)) is not None:
+        restarts = stamps % DAY == clock
     rises[restarts] = counts[restarts]
     unknown = falls & ~restarts
     if every is not None:

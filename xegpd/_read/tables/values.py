@@ -17,8 +17,12 @@ _NO_VALUE = re.compile(
     r"[-_.*/?\u2013\u2014 ]*|[-+]?nan|na|n[/.][ad]\.?|nd|null|none|<na>|\\n|m|mq|miss(?:ing)?"
     r"|no ?data|manquante?|lacune|fehlt|err(?:or)?|#[a-z/0]+[!?]?|#+"
 )
-# Ip (inapreciable) and Acum are AEMET's.
-_WORDS = {r"t|tr\.?|traces?|ip|< ?0[.,](?:0\d*|1)": Mark.TRACE, r"acc?um\.?": Mark.HELD}
+# Ip (inapreciable) and Acum are AEMET's. NOAA's climate offices write S, then a total as 1.20A.
+_WORDS = {
+    r"t|tr\.?|traces?|ip|< ?0[.,](?:0\d*|1)": Mark.TRACE,
+    r"acc?um\.?": Mark.HELD,
+    r"s|\d+\.\d+ ?a": Mark.MISSING,
+}
 _PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
 _GROUPED = r"[-+]?[1-9][0-9]{{0,2}}(?:[{0}][0-9]{{3}})+(?:[{1}][0-9]*)?"
 _EITHER = re.compile(r"\+?[1-9][0-9]{0,2}([.,])[0-9]{3}")

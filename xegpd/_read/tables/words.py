@@ -4,7 +4,7 @@ import functools
 import re
 import unicodedata
 
-from xegpd._durations import DAY, HOUR
+from xegpd._durations import DAY, HOUR, MINUTE
 from xegpd._read.units import is_rain_unit, is_rate, millimetres_per_step
 
 
@@ -27,8 +27,8 @@ ROLES = {
     "lat": _any(f"{_SITE}?(?:lat|latitude?|(?:geogr?)?breite)(?:deg|dd|n|wgs84)?"),
     "lon": _any(f"{_SITE}?(?:lon|long|lng|longitude?|(?:geogr?)?lae?nge)(?:deg|dd|e|wgs84)?"),
     "elevation": _any(f"{_SITE}?(?:elev|elevation|alt|alti|altitude?|hoe?he)(?:m|masl|ft|feet)?"),
-    "year": _any("year yr yyyy yy annee an aaaa jahr ano anno jaar"),
-    "month": _any("month mon mo mois monat mes mese maand"),
+    "year": _any("year yr yyyy yy annee an aaaa jahr anos? anno jaar"),
+    "month": _any("month mon mo mois monat mes meses? maand"),
     "day": _any("day dy dd da jour jj tag dia giorno dag"),
     "day of year": _any("doy dayofyear julianday jday yday"),
     "hour": _any("hour hr hh h hhmm heure stunde hora ora uur"),
@@ -47,6 +47,8 @@ TIME = _any(
     r"date\w* time times timestamp\w* datum zeit\w* uhrzeit fecha\w* data horodat\w* heure hora "
     r"tijd\w* stamp dt ts epoch unix\w* valid utc (?:aaaa|yyyy)mm\w* дата время 日期 时间 日時"
 )
+OBSERVED = _any(r"obs observ\w* valid\w*")
+BOOKKEEPING = _any("modified updated? created insert(?:ed)? entry entered reference received")
 RAIN = _any(
     r"rain rains rainfall\w* rain(?:mm|in|rate|gauge) precip\w* prec prcp pcp ppt pr rr tp pp "
     r"pluies? pluvio\w* \w*niederschlag\w* regen regenmenge regenhoe?he lluvia chuva pioggia "
@@ -54,13 +56,15 @@ RAIN = _any(
 )
 # Also pressure, potential temperature and total phosphorus.
 SHORT_RAIN = _any("pp pr tp")
-VALUE = _any("value values valeur wert messwert valor valore waarde")
+VALUE = _any("val value values valeur wert messwert valor valore waarde")
 NOT_A_DEPTH = _any(
     r"flags? qc qa q qn quality qualite qualitat\w* status code type form ind indicator duration "
     r"duree \w*dauer prob probability attributes source comments? notes? remarks? tips count hours "
-    r"period days [mqs]flag cd date counter niederschlags(?:form|art|ind\w*)"
+    r"period days [mqs]flag cd date counter index niederschlags(?:form|art|ind\w*)"
 )
-RUNNING = _any(r"cum cumulative cumulated cumulee? accum acc accumulated running kumuliert")
+RUNNING = _any(
+    r"cum cumulative cumulated cumulee? accum acc accumulated accumulation running kumuliert"
+)
 RATE = _any(r"rate rainrate intensity intensite \w*intensitat intensidad")
 PEAK = _any("max maximum peak hoogste")
 TIPS = _any("tips? events? counts? pulses?")
@@ -165,6 +169,18 @@ def split_units(name: str) -> tuple[str, str | None]:
             break
         return (text[:start].rstrip(" _,.-/:([") if len(lower) == len(text) else name), units
     return name, None
+
+
+def period_in(name: str) -> int | None:
+    """The seconds that a name such as "Rain 24h" or "Daily rain" says each value covers."""
+    text = plain(split_units(name)[0]).replace("_", " ")
+    if found := re.fullmatch(r"rr(\d+)", text):
+        return int(found[1]) * HOUR
+    if not says(name, RAIN):
+        return None
+    if found := re.search(r"(?<![\d.:-])(\d+) ?(?:(h|hrs?|hours?)|min|mn|minutes?)\b(?!-)", text):
+        return int(found[1]) * (HOUR if found[2] else MINUTE)
+    return DAY if "daily" in words(name) else HOUR if "hourly" in words(name) else None
 
 
 def is_units_label(text: str) -> bool:
