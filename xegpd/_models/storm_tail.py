@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from xegpd._durations import HOUR
 from xegpd._models.frequency import TAIL_PERIODS, FrequencyCurves
 from xegpd._models.regions import Borrowing
 from xegpd._models.steps import Step
@@ -22,14 +23,13 @@ from xegpd._models.storm_summary import (
     smoother,
 )
 
-MODEL_WEIGHT = 0.3
+MODEL_WEIGHT = 0.4
 # The usual ln dispersion is worth so many storms, and moves a record's own by at most so much.
 USUAL_DISPERSION, USUAL_STORMS, MOST_PULL = np.log(0.37), 15, 0.06
-# The shape expected at the usual dispersion; its rise with ln dispersion; and its further rise
-# where a duration's storms are more dispersed than those of the same place at other durations.
-USUAL_SHAPE, BY_DISPERSION, BY_CONTRAST = 0.07, 0.15, 0.7
-EXPECTED_SHAPES = (-0.02, 0.2)
-_CONTRAST_WIDTH = 1.1
+USUAL_SHAPE, BY_DURATION, BELOW_AN_HOUR = 0.087, -0.018, -0.03
+BY_DISPERSION, BY_BOTH, BY_CONTRAST = 0.13, 0.066, 0.7
+EXPECTED_SHAPES = (-0.02, 0.175)
+_CONTRAST_WIDTH = 1.35
 # The prior around that expectation is a mixture of normals, (weight, standard deviation). The
 # narrow one keeps one storm from setting the tail; the wide one lets clear evidence through.
 SHAPE_PRIOR = np.array([(0.95, 0.025), (0.05, 0.15)])
@@ -37,6 +37,20 @@ SHAPE_DOUBT = 0.075
 """How far true shapes lie from the expected one, for intervals. From simulated climates."""
 MISFIT_ERRORS = 2.0
 _STEP = 1e-4
+
+
+def expected_shape(hours: np.ndarray, dispersion: np.ndarray, contrast: np.ndarray) -> np.ndarray:
+    """The shape that gauges have on average, given what a short record does measure well.
+
+    Tails are heaviest at about an hour, where rare thunderstorms stand out from common rain. They
+    are heavier where the storms are more dispersed than usual, the more so at long durations, and
+    where they are more dispersed than at the same place's other durations, which is the `contrast`.
+    """
+    days = np.log(np.maximum(hours, 1) / 24)
+    excess = dispersion - USUAL_DISPERSION
+    shape = USUAL_SHAPE + BY_DURATION * days + (BY_DISPERSION + BY_BOTH * days) * excess
+    shape = np.clip(shape + BY_CONTRAST * contrast, *EXPECTED_SHAPES)
+    return shape - BELOW_AN_HOUR * np.log(np.clip(hours, 0.1, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +85,8 @@ class StormTail(Step):
         contrast = along_durations(broad - broad[plan.rungs].mean(axis=0), dispersion)
         pull = (USUAL_DISPERSION - dispersion) * USUAL_STORMS / (USUAL_STORMS + count)
         dispersion = dispersion + MOST_PULL * np.tanh(pull / MOST_PULL)
-        expected = USUAL_SHAPE + BY_DISPERSION * (dispersion - USUAL_DISPERSION)
-        expected = np.clip(expected + BY_CONTRAST * contrast, *EXPECTED_SHAPES)
+        hours = np.divide(plan.settings.counted, HOUR)[:, None]
+        expected = expected_shape(hours, dispersion, contrast)
 
         # The posterior mean of a normal observation under a mixture of normal priors.
         surprise = evidence[..., SHAPE] - expected
