@@ -8,8 +8,10 @@ It needs `weed`, the program of SeaweedFS, on the PATH. Everything listens on 12
 
 import argparse
 import contextlib
+import io
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -22,7 +24,7 @@ import psutil
 import s3fs
 import xarray as xr
 from dask_jobqueue.local import LocalCluster
-from distributed import Client
+from distributed import Client, WorkerPlugin
 
 import xegpd
 
@@ -46,7 +48,7 @@ def wait_for(condition, what, seconds=900):
     end = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < end, f"gave up waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(0.2)
 
 
 @contextlib.contextmanager
@@ -110,11 +112,38 @@ def cluster_of(workers, folder):
     return cluster
 
 
-def attempt(scheduler, endpoint, cells):
-    with Client(scheduler):
-        rain = xegpd.open_rain(RAIN, storage_options=access(endpoint))
-        options = OPTIONS | {"region_cells": int(cells), "storage_options": access(endpoint)}
-        return xegpd.fit_to_store(rain, FIT, **options)
+def attempt(endpoint, cells):
+    rain = xegpd.open_rain(RAIN, storage_options=access(endpoint))
+    options = OPTIONS | {"region_cells": int(cells), "storage_options": access(endpoint)}
+    return xegpd.fit_to_store(rain, FIT, **options)
+
+
+class KillOneWorker(WorkerPlugin):
+    """The first worker to start fitting dies, with the counts that it holds."""
+
+    def __init__(self, mark):
+        self.mark = mark
+
+    def transition(self, key, start, finish, **_):
+        if finish == "executing" and "egpd-fit" in str(key):
+            with contextlib.suppress(FileExistsError):
+                Path(self.mark).touch(exist_ok=False)
+                os.kill(os.getpid(), signal.SIGKILL)
+
+
+def doomed_attempt(scheduler, endpoint, cells, mark):
+    """It loses a worker in its second region, and is killed itself after that region."""
+
+    class Progress(io.StringIO):
+        def write(self, text):
+            print(text, end="", flush=True)
+            if text.startswith("Region 1 of"):
+                client.register_plugin(KillOneWorker(mark))
+            if text.startswith("Region 2 of"):
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    with Client(scheduler) as client, contextlib.redirect_stderr(Progress()):
+        attempt(endpoint, cells)
 
 
 def listening():
@@ -125,67 +154,45 @@ def listening():
     return found
 
 
-def disturb(cluster, client, endpoint, cells):
-    """Kill a worker in the second region, and the client after it. Counts the saved regions."""
-    system = s3fs.S3FileSystem(**access(endpoint), use_listings_cache=False)
-    command = [sys.executable, __file__, "--attempt", cluster.scheduler_address, endpoint, cells]
-    victim = psutil.Process(next(iter(client.run(os.getpid).values())))
-
-    def saved():
-        return sum(name.endswith(".npz") for name in system.find(f"{FIT}.partial"))
-
-    with running(list(map(str, command))) as first:
-
-        def reached(regions):
-            assert first.poll() is None, "the first attempt ended by itself"
-            return saved() >= regions
-
-        wait_for(lambda: reached(1), "the first region")
-        wait_for(lambda: any(client.processing().values()), "the second region")
-        assert listening() == {LOOPBACK}, listening()
-        victim.kill()
-        print("Killed a worker.", flush=True)
-        wait_for(lambda: reached(2), "a region after the worker's death")
-    print("Killed the client.", flush=True)
-    assert not system.exists(FIT), "half a fit has the final name"
-    return saved()
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--years", type=int, default=10)
     parser.add_argument("--side", type=int, default=12, help="cells along each side of the grid")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--warm", action="store_true", help="use the compile cache as it is")
-    parser.add_argument("--attempt", nargs=3, help=argparse.SUPPRESS)
+    parser.add_argument("--doomed", nargs=4, help=argparse.SUPPRESS)
     options = parser.parse_args()
     os.environ |= {"AWS_EC2_METADATA_DISABLED": "true", "no_proxy": LOOPBACK, "NO_PROXY": LOOPBACK}
     warnings.simplefilter("ignore")
-    if options.attempt:
-        attempt(*options.attempt)
+    if options.doomed:
+        doomed_attempt(*options.doomed)
         return
 
     rain = xegpd.simulate(options.years, grid=(options.side, options.side), seed=0)
-    expected, cells = rain.egpd.fit(**OPTIONS), max(options.side**2 // 6, 1)
+    expected, cells = rain.egpd.fit(**OPTIONS), max(options.side**2 // 3, 1)
     with tempfile.TemporaryDirectory() as name, s3_server(Path(name)) as endpoint:
         rain.chunk(time=8760).to_zarr(RAIN, storage_options=access(endpoint))
         if not options.warm:
             os.environ["NUMBA_CACHE_DIR"] = str(Path(name, "cache"))
         with cluster_of(options.workers, Path(name)) as cluster, Client(cluster) as client:
             client.wait_for_workers(options.workers, timeout=900)
-            saved = disturb(cluster, client, endpoint, cells)
-            returned = attempt(cluster.scheduler_address, endpoint, cells)
+            assert listening() == {LOOPBACK}, listening()
+            mark, system = Path(name, "killed"), s3fs.S3FileSystem(**access(endpoint))
+            doomed = map(str, (cluster.scheduler_address, endpoint, cells, mark))
+            first = subprocess.run([sys.executable, __file__, "--doomed", *doomed])
+            assert first.returncode == -signal.SIGKILL, "the client was not killed"
+            assert mark.exists(), "no worker was killed"
+            assert not system.find(FIT), "half a fit has the final name"
+            print("A worker was killed, and then the client.", flush=True)
+            returned = attempt(endpoint, cells)
             client.wait_for_workers(options.workers, timeout=900)
             memory = client.run(lambda: psutil.Process().memory_info().rss / 1e9).values()
         stored = xr.open_zarr(FIT, storage_options=access(endpoint), decode_timedelta=True)
         for found in (returned, stored.load()):
             xr.testing.assert_identical(found, expected)
-        assert not s3fs.S3FileSystem(**access(endpoint)).find(f"{FIT}.partial")
+        assert not system.find(f"{FIT}.partial")
     assert not expected.status.any()
-    print(
-        f"Identical to a fit in memory, after resuming from {saved} regions. "
-        f"The largest worker ended with {max(memory):.2f} GB."
-    )
+    print(f"Identical to a fit in memory. The largest worker ended with {max(memory):.2f} GB.")
 
 
 if __name__ == "__main__":

@@ -16,5 +16,5 @@ def test_a_disturbed_cluster_gives_the_fit_in_memory():
     flags = ["--years", "4", "--side", "3", "--workers", "1", "--warm"]
     done = subprocess.run([sys.executable, script, *flags], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-3000:]
-    assert "Resuming: " in done.stderr
+    assert "Resuming: 2 of" in done.stderr
     assert "Identical" in done.stdout
