@@ -19,7 +19,7 @@ LONGEST_DURATION = 92 * DAY
 LONGEST_PERIOD = 1e6
 _MOST_DEGREE = 5
 _MOST_REPLICATES = 100_000
-_QUARTERS = {"DJF": (12, 1, 2), "MAM": (3, 4, 5), "JJA": (6, 7, 8), "SON": (9, 10, 11)}
+QUARTERS = {"DJF": (12, 1, 2), "MAM": (3, 4, 5), "JJA": (6, 7, 8), "SON": (9, 10, 11)}
 _PRESETS: dict[str, dict[str, Any]] = {
     "paper": {
         "windows": "fixed",
@@ -277,10 +277,10 @@ def _seasons(seasons: Any, months: tuple[int, ...]) -> tuple[tuple[str, tuple[in
     """The seasons, cut to the chosen months."""
     if seasons is False:
         return ()
-    named = _QUARTERS if seasons is True else seasons
+    named = QUARTERS if seasons is True else seasons
     if not isinstance(named, Mapping):
-        if all(isinstance(name, str) and name in _QUARTERS for name in _listed(named)):
-            named = {name: _QUARTERS[name] for name in _listed(named)}
+        if all(isinstance(name, str) and name in QUARTERS for name in _listed(named)):
+            named = {name: QUARTERS[name] for name in _listed(named)}
         else:
             raise InputError(
                 f"seasons={seasons!r} is not understood. Pass True for DJF, MAM, JJA and SON, or "

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 import xarray as xr
@@ -23,7 +23,7 @@ from xegpd._cli.options import (
 )
 from xegpd._cli.outputs import NETCDF, ZARR, writing
 from xegpd._cli.parsing import parse
-from xegpd._cli.stored import open_fit, with_levels
+from xegpd._cli.stored import open_fit, refuse_empty, with_levels
 from xegpd._durations import from_timedelta, label
 from xegpd._errors import InputError
 
@@ -104,9 +104,41 @@ def scale(
         raise InputError(f"{ratio} holds no ratios. Make them with xegpd change PAST FUTURE -o.")
     with writing(output, [*NETCDF, *ZARR], overwrite, path, *filter(None, [ratio])) as target:
         fit = with_levels(path, station, sel)
-        scaled = fit.egpd.scale(factors, warming=warming, rate=_by_duration("--rate", rate))
-        target.store(scaled.drop_encoding())
-        display.show_summary(scaled)
+        _store(target, fit.egpd.scale(factors, warming=warming, rate=_by_duration("--rate", rate)))
 
 
-COMMANDS: dict[str, Callable[..., None]] = {"change": change, "scale": scale}
+def at(
+    path: Fit,
+    output: Annotated[Path, output("The fit to write: .nc or .zarr.")],
+    value: Annotated[float, option("2.0", "In the covariate's units; for time, a year.")],
+    station: Station = None,
+    sel: Sel = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Take a fit with a trend to a value of its covariate. Every other command takes the result."""
+    with writing(output, [*NETCDF, *ZARR], overwrite, path) as target:
+        _store(target, with_levels(path, station, sel).egpd.at(value))
+
+
+def season(
+    path: Fit,
+    name: Annotated[str, typer.Argument(help="One of the fit's seasons, such as JJA.")],
+    output: Annotated[Path, output("The fit to write: .nc or .zarr.")],
+    station: Station = None,
+    sel: Sel = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Take one season of a fit. Every other command takes the result."""
+    with writing(output, [*NETCDF, *ZARR], overwrite, path) as target:
+        _store(target, with_levels(path, station, sel).egpd.season(name))
+
+
+def _store(target: Any, fit: xr.Dataset) -> None:
+    refuse_empty(fit)
+    target.store(fit.drop_encoding())
+    display.show_summary(fit)
+
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    command.__name__: command for command in (change, scale, at, season)
+}

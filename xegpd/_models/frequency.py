@@ -65,7 +65,7 @@ class FrequencyCurves:
     tail_factor: np.ndarray | None = None
     """At `TAIL_PERIODS`. Its logarithm is linear in ln r between them, and constant beyond."""
 
-    def _log_factor(self, rate: np.ndarray) -> np.ndarray:
+    def log_tail_factor(self, rate: np.ndarray) -> np.ndarray:
         assert self.tail_factor is not None
         with np.errstate(divide="ignore", invalid="ignore"):
             at = np.interp(-np.log(rate), np.log(TAIL_PERIODS), np.arange(TAIL_PERIODS.size))
@@ -78,7 +78,7 @@ class FrequencyCurves:
         """(cell, duration, point): the depth in mm exceeded at each `rate` a year."""
         ticks = ticks_at(self.rates, rate / self.storm_factor[..., None])
         depth = ticks * self.mm_per_tick[..., None]
-        return depth if self.tail_factor is None else depth * np.exp(self._log_factor(rate))
+        return depth if self.tail_factor is None else depth * np.exp(self.log_tail_factor(rate))
 
     def rate(self, depth: np.ndarray) -> np.ndarray:
         """The inverse of `depth`."""
@@ -92,12 +92,12 @@ class FrequencyCurves:
             return found
         # The factor depends on the rate that is sought. It does so almost linearly: use secants.
         guess, slope = np.zeros_like(found), np.ones_like(found)
-        miss = -self._log_factor(found)
+        miss = -self.log_tail_factor(found)
         for _ in range(_SECANTS):
             step = -miss / slope
             guess = guess + step
             found, before = rate(guess), miss
-            miss = guess - self._log_factor(found)
+            miss = guess - self.log_tail_factor(found)
             slope = np.divide(miss - before, step, out=slope, where=abs(step) > 1e-12).clip(0.1, 10)
         return found
 

@@ -12,16 +12,15 @@ from xegpd._errors import FitWarning, InputError, warn
 from xegpd._models.frequency import enforce_ordering, ordered
 from xegpd._result.curves import fitted_durations, has_model, has_table
 from xegpd._result.edits import is_edited, reconciled
-from xegpd._result.format import axis, require
+from xegpd._result.format import axis, require, with_history
+from xegpd._result.given import on_cells, with_dimensions_of
 from xegpd._result.levels import refreshed
 from xegpd._result.schema import ALLOWANCE_DIMS, LEVEL_DIMS, SIDES, attributes_of
 from xegpd._result.sources import at_nodes
 from xegpd._result.traces import labels_of, unfolded
 from xegpd._status import Status
-from xegpd._version import __version__
 
 _MOST_FACTOR = 10
-_GRID_AXES = {"lat", "lon", "latitude", "longitude", "x", "y", "rlat", "rlon"}
 _EITHER = (
     "Pass a factor, as in scale(1.4); or both warming= and rate=, as in scale(warming=2, rate=7)."
 )
@@ -60,40 +59,6 @@ def _nodes(array: xr.DataArray, dim: str) -> np.ndarray | None:
     if labels is None or np.unique(labels).size < labels.size or (labels <= 0).any():
         raise InputError(f"The allowance needs a distinct, positive label for each {dim}.")
     return labels
-
-
-def _on_cells(array: xr.DataArray, status: xr.DataArray) -> xr.DataArray:
-    """With the fit's cells in their order, and no labels but those of its further dimensions."""
-    for dim in set(array.dims) - set(LEVEL_DIMS):
-        if dim not in status.dims and dim in status.coords and dim in array.indexes:
-            # The fit was selected, or is of gauges, and the factors are of a whole field.
-            wanted = status[dim].variable
-        elif dim in status.indexes and dim in array.indexes:
-            wanted = status[dim].variable.to_base_variable()
-        elif dim in status.dims and array.sizes[dim] == status.sizes[dim]:
-            continue
-        elif dim in status.dims or dim in _GRID_AXES:
-            wanted = None
-        else:
-            continue
-        at = None if wanted is None else _positions(array.indexes[dim], wanted.values.ravel())
-        if wanted is None or at is None:
-            raise InputError(
-                f"The allowance is not given at the fit's cells along {dim!r}. Bring it to them "
-                "first, as with ratio.sel(lat=fit.lat, lon=fit.lon, method='nearest')."
-            )
-        array = array.isel({dim: xr.Variable(wanted.dims, at.reshape(wanted.shape))})
-    further = set(array.dims) - set(status.dims)
-    return array.drop_vars([name for name in array.coords if name not in further])
-
-
-def _positions(index: Any, labels: np.ndarray) -> np.ndarray | None:
-    if np.array_equal(index, labels):
-        return np.arange(labels.size)
-    if index.dtype.kind == labels.dtype.kind == "f":  # either may have been single precision
-        index, labels = index.astype("float32"), labels.astype("float32")
-    at = index.get_indexer(labels) if index.is_unique else np.array([-1])
-    return None if (at < 0).any() else at
 
 
 def _at(array: xr.DataArray, nodes: list[np.ndarray]) -> xr.Variable:
@@ -267,7 +232,7 @@ def scale(
     if fit["status"].chunks is None:
         fit = reconciled(fit.compute())
     named = {"factor": factor} if warming is None else {"warming": warming, "rate": rate}
-    arrays = [_on_cells(_array(name, given), fit["status"]) for name, given in named.items()]
+    arrays = [on_cells(name, _array(name, given), fit) for name, given in named.items()]
     arrays = list(xr.align(*arrays, join="exact", exclude=LEVEL_DIMS))
     grid = _grid(fit, arrays + ([_earlier(fit)] if "allowance" in fit else []))
     first, *rates = (_at(array, grid) for array in arrays)
@@ -275,7 +240,7 @@ def scale(
         factors = _checked((1 + rates[0] / 100).clip(0) ** first if rates else first)
 
     for array in arrays:
-        fit = fit.assign_coords({n: c for n, c in array.coords.items() if n not in LEVEL_DIMS})
+        fit = with_dimensions_of(array, fit)
     lacking = factors.isnull().any(LEVEL_DIMS)
     if fit["status"].chunks is None:
         lacking = lacking & (fit["status"].variable == Status.OK)
@@ -292,5 +257,4 @@ def scale(
     out = _with_factors(fit, factors, grid)
     if rates and "allowance" not in fit:
         out["allowance"].attrs["comment"] = f"{_words(arrays[0])} K at {_words(arrays[1])}% per K"
-    history = [fit.attrs.get("history"), f"allowance applied by xegpd {__version__}"]
-    return out.assign_attrs(history="\n".join(filter(None, history)))
+    return with_history(out, "allowance applied")

@@ -9,6 +9,7 @@ import xarray as xr
 from xegpd._durations import MINUTE, to_timedelta
 from xegpd._errors import InputError
 from xegpd._result.schema import MODEL, SCHEMA, attributes_of
+from xegpd._version import __version__
 
 FORMAT = 2
 
@@ -91,6 +92,11 @@ def without_encoding(product: _Labelled) -> _Labelled:
             is_axis = coordinate.dims == (name,) and coordinate.dtype.kind == "f"
             coordinate.variable.encoding = {"_FillValue": None} if is_axis else {}
     return product
+
+
+def with_history(fit: xr.Dataset, done: str) -> xr.Dataset:
+    lines = [fit.attrs.get("history"), f"{done} by xegpd {__version__}"]
+    return fit.assign_attrs(history="\n".join(filter(None, lines)))
 
 
 def with_confidence(fit: xr.Dataset) -> xr.Dataset:

@@ -8,7 +8,7 @@ from xegpd._result.edits import BOUNDS, reconciled
 from xegpd._result.format import require
 from xegpd._result.schema import MONTH_NAMES, SPAN
 from xegpd._result.tabulated import BEYOND_WORDS, NO_SITE, Beyond, is_tabulated
-from xegpd._result.wording import allowance_words, covariate_words, names_of
+from xegpd._result.wording import allowance_words, covariate_words, months_words, names_of
 from xegpd._status import FLAG_WORDS, MISREAD, STATUS_WORDS, SUSPECT, Flag, Status
 
 _WARNED: dict[Flag, type[XegpdWarning]] = {
@@ -143,7 +143,8 @@ def summary(fit: xr.Dataset) -> Summary:
     )
     done = _cells(np.count_nonzero(status == Status.OK), status.size)
     lines = [f"{'Interpolated' if interpolated else 'Fitted'} {done} ({kind})."]
-    lines += filter(None, [_rain(fit)])
+    months = months_words(fit)
+    lines += filter(None, [_rain(fit) or (months and f"Levels for {months}.")])
     lines += [f"Levels {words}." for words in [covariate_words(fit)] if words]
     lines += [f"{words[0].upper()}{words[1:]}." for words in [allowance_words(fit)] if words]
     refusals = {s: n for s in Status if s and (n := np.count_nonzero(status == s))}

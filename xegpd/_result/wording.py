@@ -36,12 +36,17 @@ def _marked(fit: xr.Dataset, name: str, words: str) -> str:
 
 
 def months_words(fit: xr.Dataset) -> str:
-    """Such as "Jun, Jul, Aug only"; nothing for the whole year."""
+    """Such as "Jun, Jul, Aug only", with the name of a season; nothing for the whole year."""
     masks = _values(fit, "covered_months").astype(int)
     if masks.size > 1:
         return "months differ between cells"
     months = [name.title() for k, name in enumerate(MONTH_NAMES) if (masks >> k & 1).any()]
-    return f"{', '.join(months)} only" if 0 < len(months) < len(MONTH_NAMES) else ""
+    if not 0 < len(months) < len(MONTH_NAMES):
+        return ""
+    words = f"{', '.join(months)} only"
+    alone = "season" in fit.coords and fit["season"].ndim == 0
+    alone = alone and _values(fit, "n_seasons").tolist() == [1]
+    return f"season {fit['season'].item()} ({words})" if alone else words
 
 
 def covariate_words(fit: xr.Dataset) -> str:
