@@ -1,6 +1,9 @@
-"""How often intervals cover the truth, on simulated storms that the model does not describe.
+"""How often 95% intervals cover the true level, on storms that the model does not describe.
 
-The truth is the same fit to one very long run of the same simulation.
+    python ci/bench_coverage.py
+
+The truth is the quantile of the annual maxima of thousands of other simulated years. A width is
+the upper bound less the lower, over the level. "At worst" is over durations and return periods.
 """
 
 import argparse
@@ -8,40 +11,64 @@ import os
 import warnings
 from pathlib import Path
 
+import climates
 import numpy as np
 import xarray as xr
 
 import xegpd
 
-DURATIONS = ["1h", "3h", "6h", "12h", "24h", "72h"]
+HOURS, PERIODS = [1, 3, 6, 12, 24, 72], [2, 5, 10, 20, 50, 100]
+POOL_SIZE = 8
+HEADER = ["covered", "at worst", "width at 10 years", "at 100 years", "tail_misfit"]
 
 
-def share(inside):
-    return f"{100 * inside.mean():.1f}%"
+def outcome(rain, truth, **options):
+    """Whether each interval covers and its width, (cell, duration, period); the cells flagged."""
+    fit = rain.egpd.fit([f"{h}h" for h in HOURS], return_periods=PERIODS, seed=0, **options)
+    level, lower, upper = (
+        fit[f"return_level{side}"]
+        .transpose(..., "duration", "return_period")
+        .values.reshape(-1, *truth.shape)
+        for side in ("", "_lower", "_upper")
+    )
+    flags = fit["flags"]
+    misfit = flags.flag_masks[flags.flag_meanings.split().index("tail_misfit")]
+    covered = (lower <= truth) & (truth <= upper)
+    return covered, (upper - lower) / level, flags.values.ravel() & misfit > 0
 
 
-def spread(inside, dims):
-    each = 100 * inside.mean(dims)
-    return f"{each.min():.1f} to {each.max():.1f}%"
+def row(words, covered, width, misfit):
+    widths = [np.median(width[..., PERIODS.index(period)]) for period in (10, 100)]
+    shares = [covered.mean(axis=0).min(), *widths, misfit.mean()]
+    cells = [*words, f"{covered.mean():.1%}", *(f"{share:.0%}" for share in shares)]
+    print("|", " | ".join(cells), "|", flush=True)
 
 
-def coverage(records, long_run, n_boot, presets, methods):
-    runs = xr.concat([xegpd.simulate(15, seed=seed).pr for seed in range(records)], "run")
-    endless = xegpd.simulate(long_run, seed=records)
-    print(f"Coverage of 95% intervals: {records} simulated records of 15 years\n")
-    print("| preset | interval | xi | levels | levels, by duration and period | failed refits |")
-    print("|---|---|---|---|---|---|")
-    for preset in presets:
-        truth = endless.egpd.fit(DURATIONS, preset=preset)
-        for method in methods:
-            fit = runs.egpd.fit(DURATIONS, preset=preset, interval=method, n_boot=n_boot, seed=0)
-            xi, level = (
-                (fit[f"{name}_lower"] <= truth[name]) & (truth[name] <= fit[f"{name}_upper"])
-                for name in ("xi", "return_level")
+def coverage(options):
+    print(f"{options.records} simulated records of {options.years} years for each climate\n")
+    print("| climate | preset | interval |", " | ".join(HEADER), "|\n" + "|---" * 8 + "|")
+    usual = {}
+    for climate in options.climates:
+        truth = climates.true_levels(climate, HOURS, PERIODS, options.long_run)
+        rain = climates.records(climate, options.records, options.years)
+        found = {
+            (preset, method): outcome(
+                rain, truth, preset=preset, interval=method, n_boot=options.n_boot
             )
-            failed = fit.n_failed.sum().item() if method == "bootstrap" else ""
-            cells = (preset, method, share(xi), share(level), spread(level, "run"), failed)
-            print("|", " | ".join(map(str, cells)), "|", flush=True)
+            for preset in options.presets
+            for method in options.methods
+        }
+        if climate in climates.CLUSTERS:
+            rain = climates.networks(climate, -(-options.records // 4), POOL_SIZE, options.years)
+            found[f"design, {POOL_SIZE} neighbours pooled", "fast"] = outcome(
+                rain, truth, preset="design", interval="fast", pool="station"
+            )
+        for setup, results in found.items():
+            row([climate, *setup], *results)
+            usual.setdefault(setup, []).extend([results] * (climate in climates.NAMES))
+    for setup, results in usual.items():
+        if results:
+            row(["all but the unusual", *setup], *map(np.concatenate, zip(*results, strict=True)))
 
 
 def agreement(folder, n_boot, presets):
@@ -62,15 +89,15 @@ def agreement(folder, n_boot, presets):
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--records", type=int, default=200)
-    parser.add_argument("--long-run", type=int, default=6000, help="years")
-    parser.add_argument("--n-boot", type=int, default=500)
-    parser.add_argument("--presets", nargs="+", default=["paper", "design"])
-    parser.add_argument("--methods", nargs="+", default=["fast", "bootstrap"])
+    parser.add_argument("--years", type=int, default=15)
+    parser.add_argument("--long-run", type=int, default=10_000, help="years behind the truth")
+    parser.add_argument("--n-boot", type=int, default=200)
+    parser.add_argument("--climates", nargs="+", default=[*climates.NAMES, *climates.UNUSUAL])
+    parser.add_argument("--presets", nargs="+", default=["design", "paper"])
+    parser.add_argument("--methods", nargs="+", default=["fast"], help="also: bootstrap")
     options = parser.parse_args(arguments)
     with warnings.catch_warnings(action="ignore", category=xegpd.XegpdWarning):
-        coverage(
-            options.records, options.long_run, options.n_boot, options.presets, options.methods
-        )
+        coverage(options)
         if (folder := os.environ.get("XEGPD_TEST_DATA")) and len(options.methods) == 2:
             agreement(Path(folder), options.n_boot, options.presets)
 

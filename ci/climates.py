@@ -38,24 +38,35 @@ CLUSTERS = {
         Storms(25, 2, 1, 0.4, 9, 0.05, 0.3, 1),
     ],
 }
-CYCLONE_COAST = [Storms(80, 5, 4, 1.0, 2.0, 0, 0.3), Storms(0.4, 25, 8, 2.0, 4.0, 0, 0.5, 1)]
+UNUSUAL = {
+    "very heavy storms": [Storms(60, 5, 5, 1.0, 1.8, 0.1, 0.65, 0.3)],
+    "cyclone coast": [Storms(80, 5, 4, 1.0, 2.0, 0, 0.3), Storms(0.4, 25, 8, 2.0, 4.0, 0, 0.5, 1)],
+}
 NAMES = ["xegpd.simulate", *CLUSTERS]
 
 
-def clustered(kinds, years, seed):
-    """Hourly rain in tips of 0.1 mm, in a calendar without leap days."""
-    rng, hours = np.random.default_rng(seed), years * HOURS_A_YEAR
+def clustered(kinds, years, seed, gauge=0, growth=None):
+    """Hourly rain in tips of 0.1 mm, in a calendar without leap days.
+
+    The gauges of one seed see the same storms, each with pulses of its own. `growth` multiplies
+    the rain of each year.
+    """
+    shared, own = np.random.default_rng(seed), np.random.default_rng([*seed, gauge, 1])
+    hours = years * HOURS_A_YEAR
     change = np.zeros(hours + 2)
     for kind in kinds:
-        origin = rng.uniform(0, hours, rng.poisson(kind.a_year * years * (1 + kind.summer)))
+        origin = shared.uniform(0, hours, shared.poisson(kind.a_year * years * (1 + kind.summer)))
         season = 1 - kind.summer * np.cos(2 * np.pi * origin / HOURS_A_YEAR)
-        origin = origin[rng.uniform(0, 1 + kind.summer, origin.size) < season]
-        storm = np.repeat(np.arange(origin.size), 1 + rng.poisson(kind.pulses - 1, origin.size))
-        rate, xi = rng.exponential(size=storm.size), kind.pulse_shape
-        rate = kind.mm_an_hour * (np.expm1(xi * rate) / xi * (1 - xi) if xi else rate)
-        rate *= rng.lognormal(-(kind.log_deviation**2) / 2, kind.log_deviation, origin.size)[storm]
-        start = origin[storm] + rng.exponential(kind.lag_hours, storm.size)
-        end = start + rng.gamma(2, kind.pulse_hours / 2, storm.size)
+        origin = origin[shared.uniform(0, 1 + kind.summer, origin.size) < season]
+        strength = shared.lognormal(-(kind.log_deviation**2) / 2, kind.log_deviation, origin.size)
+        if growth is not None:
+            strength *= growth[(origin // HOURS_A_YEAR).astype(int)]
+        storm = np.repeat(np.arange(origin.size), 1 + shared.poisson(kind.pulses - 1, origin.size))
+        rate, xi = own.exponential(size=storm.size), kind.pulse_shape
+        rate = np.expm1(xi * rate) / xi * (1 - xi) if xi else rate
+        rate *= kind.mm_an_hour * strength[storm]
+        start = origin[storm] + own.exponential(kind.lag_hours, storm.size)
+        end = start + own.gamma(2, kind.pulse_hours / 2, storm.size)
         for time, sign in ((start, 1), (end, -1)):
             hour, part = np.divmod(np.minimum(time, hours), 1)
             np.add.at(change, hour.astype(int), sign * rate * (1 - part))
@@ -64,18 +75,31 @@ def clustered(kinds, years, seed):
     return (np.diff(np.floor(fallen * 10), prepend=0) / 10).astype("float32")
 
 
-def records(climate, count, years, seed=0):
-    """Independent records along "station"."""
+def _labelled(values, dims, years):
     time = xr.date_range("2001", periods=years * HOURS_A_YEAR, freq="h", calendar="noleap")
-    values = [_values(climate, years, [seed, number]) for number in range(count)]
-    return xr.DataArray(values, {"time": time}, ("station", "time"), "pr", {"units": "mm"})
+    return xr.DataArray(values, {"time": time}, (*dims, "time"), "pr", {"units": "mm"})
 
 
-def _values(climate, years, seed):
-    if climate == "xegpd.simulate":
-        seed = int(np.random.default_rng(seed).integers(1 << 31))
-        return np.resize(xegpd.simulate(years, seed=seed).pr.values, years * HOURS_A_YEAR)
-    return clustered(CLUSTERS[climate] if isinstance(climate, str) else climate, years, seed)
+def records(climate, count, years, seed=0, growth=None):
+    """Independent records along "station"."""
+    values = [_values(climate, years, [seed, number], growth) for number in range(count)]
+    return _labelled(values, ["station"], years)
+
+
+def networks(climate, count, gauges, years):
+    """Independent networks along "network", each of neighbours along "station"."""
+    values = [
+        [clustered(CLUSTERS[climate], years, [1, number], gauge) for gauge in range(gauges)]
+        for number in range(count)
+    ]
+    return _labelled(values, ["network", "station"], years)
+
+
+def _values(climate, years, seed, growth=None):
+    if climate != "xegpd.simulate":
+        return clustered((CLUSTERS | UNUSUAL)[climate], years, seed, growth=growth)
+    seed = int(np.random.default_rng(seed).integers(1 << 31))
+    return xegpd.simulate(years, seed=seed).pr.values[: years * HOURS_A_YEAR]
 
 
 def true_levels(climate, hours, periods, years):

@@ -83,7 +83,7 @@ def test_kernels_work_where_no_cache_can_be_written(monkeypatch):
     [
         ("bench_speed.py --quick", "baseline over ours"),
         ("bench_scale.py --years 1 --side 2 --only NetCDF", "| True |\n\nGraph for"),
-        ("bench_coverage.py --records 2 --long-run 20 --n-boot 5", "| design | bootstrap |"),
+        ("bench_coverage.py --records 2 --years 5 --long-run 5", "| all but the unusual | paper |"),
     ],
 )
 def test_benchmarks_still_run(command, expected):

@@ -1,10 +1,20 @@
 """What every step from the paper's model to the final curves has in common."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
 from xegpd._models.frequency import FrequencyCurves
+
+
+class Doubt(NamedTuple):
+    """What a step's assumptions add to its intervals, which no resampling shows. Like its value."""
+
+    lean: np.ndarray
+    """How far the middle of the interval lies from the value."""
+    error: np.ndarray
+    """A further standard error."""
 
 
 class Step(ABC):
@@ -30,6 +40,5 @@ class Step(ABC):
         """(replicate, duration, statistic): `value` under `weights` (replicate, block)."""
         return self.value[cell] + ((weights - 1) @ self.influence()[cell]).swapaxes(0, 1)
 
-    def doubt(self) -> np.ndarray:
-        """Like `value`: the standard error due to assumptions, which no resampling shows."""
-        return np.zeros_like(self.value)
+    def doubt(self) -> Doubt:
+        return Doubt(np.zeros_like(self.value), np.zeros_like(self.value))

@@ -11,7 +11,7 @@ import numpy as np
 from xegpd._durations import HOUR
 from xegpd._models.frequency import TAIL_PERIODS, FrequencyCurves
 from xegpd._models.regions import Borrowing
-from xegpd._models.steps import Step
+from xegpd._models.steps import Doubt, Step
 from xegpd._models.storm_summary import (
     DISPERSION,
     DISPERSION_SLOPE,
@@ -33,9 +33,10 @@ _CONTRAST_WIDTH = 1.35
 # The prior around that expectation is a mixture of normals, (weight, standard deviation). The
 # narrow one keeps one storm from setting the tail; the wide one lets clear evidence through.
 SHAPE_PRIOR = np.array([(0.95, 0.025), (0.05, 0.15)])
-SHAPE_DOUBT = 0.075
-"""How far true shapes lie from the expected one, for intervals. From simulated climates."""
-MISFIT_ERRORS = 2.0
+SHAPE_DOUBT = 0.07
+"""How far true shapes lie from the expected one at 6 hours. From ci/bench_coverage.py, as are:"""
+_DOUBT_BY_DURATION, _LEAN, _INDEX_DOUBT = -0.1, 0.2, 0.35
+MISFIT_ERRORS = 2.1
 _STEP = 1e-4
 
 
@@ -161,10 +162,24 @@ class StormTail(Step):
             cached = self.__dict__["_replicates"] = weights, self._shrunk(moved)[0]
         return cached[1][cell, self._kept].swapaxes(0, 1)
 
-    def doubt(self) -> np.ndarray:
-        # The shape of the tail alone is moved, so it is moved for the model's share too.
-        weight, doubt = self._estimate[1], np.zeros_like(self._estimate[0])
-        doubt[..., SHAPE] = SHAPE_DOUBT * (1 - weight) / (1 - MODEL_WEIGHT * self.summary.reliance)
+    def doubt(self) -> Doubt:
+        """The prior that gives the best levels is too sure for intervals, in three ways.
+
+        True shapes scatter about it, the more so at short durations. Where the storms' own shape
+        differs, the truth is likelier on their side. And a record that happened to miss the great
+        storms has both a low index and too low an error of it.
+        """
+        (evidence, count), (value, weight) = self._evidence, self._estimate
+        hours = np.divide(self.summary.record.plan.settings.counted, HOUR)
+        lean, error = np.zeros((2, *value.shape))
+        lean[..., SHAPE] = _LEAN * (evidence - value)[..., SHAPE]
+        error[..., SHAPE] = (
+            SHAPE_DOUBT * (1 - weight) * (hours.clip(1, 72) / 6) ** _DOUBT_BY_DURATION
+        )
+        error[..., INDEX] = _INDEX_DOUBT / np.sqrt(np.maximum(count, 1))
+        # The tail alone is moved, so it is moved for the model's share too.
+        share = 1 - MODEL_WEIGHT * self.summary.reliance[..., None]
+        lean, error = lean / share, error / share
         if self.borrowing:
-            doubt[..., DISPERSION] = self.borrowing.doubt
-        return doubt[:, self._kept]
+            error[..., DISPERSION] = self.borrowing.doubt
+        return Doubt(lean[:, self._kept], error[:, self._kept])

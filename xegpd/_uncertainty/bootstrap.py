@@ -51,7 +51,7 @@ class Bootstrap:
         for cell in sorted(np.flatnonzero(fitted), key=estimate.source.__getitem__):
             parameters[:, cell], refitted = self._refitted(estimate.source[cell])
             values = [
-                step.resampled(cell, self.weights) + doubt[cell] * draws
+                step.resampled(cell, self.weights) + doubt.lean[cell] + doubt.error[cell] * draws
                 for step, (doubt, draws) in zip(estimate.steps, doubts, strict=True)
             ]
             levels[:, cell] = estimate.curves_from(refitted, values, np.full(n, cell)).depth(rates)

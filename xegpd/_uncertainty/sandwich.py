@@ -58,15 +58,17 @@ class Sandwich:
             gradient = np.nan_to_num(np.log(ratios), posinf=0, neginf=0) / _STEP
         influence = np.concatenate(influences, axis=-1)  # (cell, duration, block, statistic)
         variance = ((gradient @ (influence.swapaxes(-1, -2) @ influence)) * gradient).sum(axis=-1)
-        for doubt in (step.doubt() for step in estimate.steps):
-            of_step, gradient = np.split(gradient, [doubt.shape[-1]], axis=-1)
-            variance += ((of_step * doubt[:, :, None]) ** 2).sum(axis=-1)
+        middle = levels
+        for lean, error in (step.doubt() for step in estimate.steps):
+            of_step, gradient = np.split(gradient, [error.shape[-1]], axis=-1)
+            variance += ((of_step * error[:, :, None]) ** 2).sum(axis=-1)
+            middle = middle * np.exp((of_step * lean[:, :, None]).sum(axis=-1))
         if self.moves_levels:
             by_season = gradient.reshape(*levels.shape, -1, 5)[..., :4]
             of_prior = self.of_prior[source].swapaxes(1, 2)[:, :, None]
             variance += ((by_season * of_prior).sum(axis=-1) ** 2).sum(axis=-1)
 
-        lower, upper = levels * np.exp(self._widths(variance))
+        lower, upper = middle * np.exp(self._widths(variance))
         # Near a level of 0 its logarithm has no useful bound, but that of any rarer level holds.
         upper = np.minimum.accumulate(upper[..., ::-1], axis=-1)[..., ::-1]
         bounds = enforce_ordering(np.stack([lower, upper]))
