@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 import xegpd
 from tests.diagnostics import oracle
+from xegpd._diagnostics.distributions import totals_of
+from xegpd._diagnostics.matching import matched_rain
 from xegpd._diagnostics.sample import Outcome
 from xegpd._run import folding, memory
 
@@ -252,3 +254,46 @@ def test_the_paper_s_fit_is_too_low_at_an_hour_and_too_high_at_a_day(shared):
         ratios[preset] = (check.observed / check.expected).sel(duration=["1h", "24h"]).values[:, 0]
     assert ratios["paper"][0] > 1.5 and ratios["paper"][1] < 0.7
     np.testing.assert_allclose(ratios["design"], 1, atol=0.15)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_members_are_one_sample(rain, lazy):
+    members = rain.pr.drop_vars(["lat", "lon", "elevation"])
+    members = xr.concat([members, members.where(members.station != members.station[2])], "run")
+    fit = members.egpd.fit(DURATIONS, preset="design", members="station", return_periods=[2, 5])
+    check = fit.egpd.diagnose(members.chunk(station=2, time=30_000) if lazy else members)
+    for run, count in enumerate([3, 2]):
+        totals = [oracle.sliding_totals(oracle.ticks_of(one), 6) for one in rain.pr[:count]]
+        maxima = [one.groupby(one.index.year).max() for one in totals]
+        maxima = np.concatenate([maxima[0].drop(2003), *maxima[1:]])
+        own = check.isel(run=run, duration=1).compute()
+        assert own.years == maxima.size
+        assert_counts(own, maxima, (maxima.size + 1) / np.array([2, 5]))
+
+
+def test_a_season_is_compared_with_its_own_months(rain, design):
+    check = design.egpd.season("JJA").egpd.diagnose(rain).isel(station=1, duration=0)
+    ticks = oracle.ticks_of(rain.pr[1], [6, 7, 8])
+    maxima = ticks.groupby(ticks.index.year).max().to_numpy()
+    assert_counts(check, maxima, 9 / check.return_period.values)
+
+
+def test_a_fit_that_was_moved_says_so():
+    rain = xegpd.simulate(6, warming=2, seed=0)
+    fit = rain.egpd.fit(DURATIONS, preset="design", covariate=rain.warming).egpd.at(2)
+    with pytest.warns(xegpd.FitWarning, match="moved along its covariate"):
+        np.testing.assert_allclose(fit.egpd.diagnose(rain).fitted_level, fit.return_level)
+
+
+def test_the_law_of_windows_has_no_factor_of_the_storms(rain, design):
+    one = design.isel(station=[1])
+    record = matched_rain(one, rain, None, None, None)
+    (totals,) = totals_of(one, record, np.array([3600]), "windows")[0]
+    edges, _, fitted = totals.densities()
+    cell = one.isel(station=0, duration=0, fitted_duration=0)
+    above = 0
+    for _, season in cell.groupby("season"):
+        names = ("sigma", "kappa", "xi", "lam", "resolution")
+        law = xegpd.stats.CompoundEGPD(*(season[name].item() for name in names))
+        above = above + (season.wet_rate / cell.wet_rate.sum()).item() * law.sf(edges - 0.025)
+    np.testing.assert_allclose(fitted * np.diff(edges), -np.diff(above), 0.02)

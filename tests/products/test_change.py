@@ -132,13 +132,15 @@ def test_refusals(fit, grid):
 
 
 def test_warnings_of_unlike_fits(one):
+    longer = one.fitted_duration.values.copy()
+    longer[-2] += (longer[-1] - longer[-2]) / 2
     for future, message in (
         (one.assign(resolution=0.2), "resolutions"),
         (one.assign(preset=0), "presets"),
         (one.assign(covered_months=7), "covered months"),
         (one.assign_attrs(time_step="10 min"), "time_step"),
         (one.assign(pool_size=3), "pool"),
-        (one.assign_coords(fitted_duration=one.fitted_duration * [1, 1, 2, 1]), "durations"),
+        (one.assign_coords(fitted_duration=longer), "durations"),
     ):
         with pytest.warns(xegpd.FitWarning, match=message):
             one.egpd.change(future)
@@ -184,3 +186,57 @@ def test_edited_fits_give_a_ratio_without_a_test(fit):
     np.testing.assert_allclose(change.ratio[..., :2], 1.3)
     assert "significant" not in change
     assert "derived" in change.attrs["description"]
+
+
+@pytest.fixture(scope="module")
+def warming():
+    return xegpd.simulate(20, stations=2, warming=3, scaling=12, seed=3)
+
+
+@pytest.fixture(scope="module")
+def trend(warming):
+    options = {"preset": "design", "covariate": warming.warming, "interval": "fast"}
+    return warming.egpd.fit(["1h", "24h"], **options)
+
+
+def quiet_change(past, future):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "The two")
+        return past.egpd.change(future)
+
+
+def test_between_values_of_a_covariate_only_the_slope_is_uncertain(trend, reopened):
+    bare = trend.drop_vars(["lower_ratio", "upper_ratio"])
+    for past, future, by in (
+        (reopened(trend.egpd.at(0.5)), trend.egpd.at(2.5), 2),
+        (trend, trend.egpd.at(3), 3 - trend.covariate_reference),
+        (bare.egpd.at(0.5), bare.egpd.at(2.5), 2),
+        (trend.egpd.season("JJA").egpd.at(1), trend.egpd.at(2).egpd.season("JJA"), 1),
+    ):
+        change = quiet_change(past, future)
+        for side in ("", "_lower", "_upper"):
+            expected = (1 + trend[f"scaling{side}"] / 100) ** by
+            np.testing.assert_allclose(change[f"ratio{side}"] / expected, 1, 1e-6)
+    assert (change.past_period, change.future_period) == ("at warming = 1", "at warming = 2")
+
+
+def test_seasons_of_one_fit(trend):
+    def variance(found, name="return_level"):
+        return np.log(found[f"{name}_upper"] / found[f"{name}_lower"]).values ** 2
+
+    winter, summer = (trend.egpd.season(name) for name in ("DJF", "JJA"))
+    change = quiet_change(winter.egpd.at(9), summer.egpd.at(9))
+    np.testing.assert_allclose(variance(change, "ratio"), variance(winter) + variance(summer), 0.03)
+    assert change.future_period == "season JJA (Jun, Jul, Aug only)"
+    assert change.significant.sel(duration="1h", return_period=2).all()
+    part = quiet_change(winter, trend)
+    np.testing.assert_allclose(variance(part, "ratio"), variance(winter) - variance(trend), 1e-6)
+    assert "season" not in part.coords
+
+
+def test_two_fits_with_trends_stay_independent(trend):
+    other = trend.isel(station=[1, 0]).assign_coords(trend.status.coords)
+    with pytest.warns(xegpd.FitWarning, match="overlap"):
+        change = trend.egpd.at(1).egpd.change(other.egpd.at(2))
+    own = change.future_level_upper / change.future_level
+    assert (change.ratio_upper / change.ratio > own).all()

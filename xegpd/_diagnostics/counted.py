@@ -59,14 +59,20 @@ def over_counts(
     function: Callable[..., np.ndarray],
     sizes: dict[str, int],
     *extras: tuple[xr.Variable, Sequence[str]],
+    members: bool = False,
 ) -> xr.Variable:
     """Apply ``function(entries, *extras)``, which gives (cell, *sizes), to batches of cells.
 
-    Each extra is an array on the cells, and the dimensions that it has besides theirs.
+    Each extra is an array on the cells, and the dimensions that it has besides theirs. With
+    `members`, the rain has them just before time, and the entries are of each member of each cell.
     """
-    cells = dict(zip(rain.values.dims[:-1], rain.values.shape, strict=False))
+    cells = dict(zip(rain.values.dims[: -1 - members], rain.values.shape, strict=False))
     whole = [a.set_dims(cells | {d: a.sizes[d] for d in dims}).data for a, dims in extras]
-    arrays, apply = [count(plan, rain), *whole], partial(_apply, plan, function)
+    counters = count(plan, rain)
+    arrays, apply = (
+        [counters[..., 0] if members else counters, *whole],
+        partial(_apply, plan, function),
+    )
     lazy = [array for array in arrays if not isinstance(array, np.ndarray)]
     if not lazy:
         return xr.Variable((*cells, *sizes), apply(*arrays)).transpose(*sizes, ...)
@@ -91,8 +97,11 @@ def over_counts(
 def _apply(
     plan: Plan, function: Callable[..., np.ndarray], counters: np.ndarray, *extras: np.ndarray
 ) -> np.ndarray:
-    shape, cells = counters.shape[:-1], counters.ravel()
-    flat = [extra.reshape(cells.size, *extra.shape[len(shape) :]) for extra in extras]
-    batches = [slice(i, i + _CELLS_AT_ONCE) for i in range(0, cells.size, _CELLS_AT_ONCE)]
-    parts = [function(unpacked(plan, cells[some]), *(a[some] for a in flat)) for some in batches]
+    shape, cells = counters.shape[:-1], counters.reshape(-1, counters.shape[-1])
+    size = max(_CELLS_AT_ONCE // cells.shape[1], 1)
+    flat = [extra.reshape(len(cells), *extra.shape[len(shape) :]) for extra in extras]
+    batches = [slice(i, i + size) for i in range(0, len(cells), size)]
+    parts = [
+        function(unpacked(plan, cells[some].ravel()), *(a[some] for a in flat)) for some in batches
+    ]
     return np.concatenate(parts).reshape(shape + parts[0].shape[1:])

@@ -42,6 +42,12 @@ def as_recorded(fit: xr.Dataset) -> xr.Dataset:
     fit = unfolded(require(fit, "step_factor"))
     if "allowance" in fit:
         warn("The fit is compared with the rain without its allowance.", FitWarning)
+    if "covariate_value" in fit:
+        warn(
+            "The fit was moved along its covariate, and the rain is taken as it fell. They should "
+            "agree only in years when the covariate was near that value.",
+            FitWarning,
+        )
     checked = over_cells(fit, lambda source: np.ones(()), {}).variable
     fit = fit.assign(
         step_factor=xr.ones_like(fit.variables["step_factor"]) * checked,
@@ -117,7 +123,8 @@ def diagnose(
     Parameters
     ----------
     rain
-        The rain that was fitted, or other years at the same cells. It may have more cells.
+        The rain that was fitted, or other years at the same cells. It may have more cells. The
+        ``members`` of an ensemble are one sample, as in the fit.
     return_periods
         In years. By default the fit's.
     durations
@@ -148,7 +155,7 @@ def diagnose(
     """
     definition = matching.definition_of(fit)
     fit = as_recorded(fit)
-    record = matching.matched_rain(fit, rain, var, dim, units)
+    record = matching.matched_rain(fit, rain, var, dim, units, members=True)
     if return_periods is None:
         return_periods = require(fit, "return_period")["return_period"].values
     periods = check_periods(return_periods, definition)
@@ -165,6 +172,7 @@ def diagnose(
         {"_variable": len(_LABELS)} | sizes,
         (claims, ["_claim", *sizes]),
         *((fit[name].variable, []) for name in FROM_THE_FIT),
+        members=record.values.ndim > fit["status"].ndim + 1,
     )
     variables = {name: found[k] for k, name in enumerate(_LABELS)}
     variables |= {"years": variables["years"][:, 0], "status": variables["status"][0, 0]}

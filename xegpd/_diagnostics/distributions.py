@@ -84,7 +84,7 @@ class Totals:
         # Under other definitions the factors turn windows into storms, and are not of their law.
         factors = ["storm_factor"]
         factors += [] if DEFINITIONS[int(self.fit["definition"])] == "windows" else ["depth_factor"]
-        law = as_recorded(self.fit)
+        law = as_recorded(self.fit).drop_vars("tail_factor", errors="ignore")
         law = law.assign({name: xr.ones_like(law[name].variable) for name in factors})
         edges = (ticks + 0.5) * self.tick
         rates = self._curve(law, "rate", np.r_[0, edges[1:]])

@@ -71,9 +71,17 @@ def counting_settings(fit: xr.Dataset, seconds: np.ndarray, definition: str) -> 
 
 
 def matched_rain(
-    fit: xr.Dataset, rain: Any, var: Hashable | None, dim: Hashable | None, units: str | None
+    fit: xr.Dataset,
+    rain: Any,
+    var: Hashable | None,
+    dim: Hashable | None,
+    units: str | None,
+    members: bool = False,
 ) -> Rain:
-    """The rain, with its cells in the order of the fit's."""
+    """The rain, with its cells in the order of the fit's.
+
+    With `members`, any dimension that the fit took as one sample is kept, just before time.
+    """
     definition_of(fit)
     attrs = fit.attrs
     if isinstance(rain, xr.Dataset) and "xegpd_format" in rain.attrs:
@@ -100,18 +108,20 @@ def matched_rain(
             f"but in the fit's rain it was {scale:g} mm. Say which units hold, such as "
             f"units={attrs.get('input_units', 'mm')!r}."
         )
-    return _on_cells(record, fit["status"])
+    sample = set(record.values.dims[:-1]) & {attrs.get("members")} - set(fit["status"].dims)
+    return _on_cells(record, fit["status"], [*sample] if members else [])
 
 
-def _on_cells(rain: Rain, status: xr.DataArray) -> Rain:
-    dims, time = rain.values.dims[:-1], rain.values.dims[-1]
+def _on_cells(rain: Rain, status: xr.DataArray, members: list[Any]) -> Rain:
+    last = [*members, rain.values.dims[-1]]
+    dims = [dim for dim in rain.values.dims if dim not in last]
     values, cells = rain.values, xr.Dataset(coords=rain.coords)
     places = {d: at for d in dims if (at := _places(d, cells, status)) is not None}
     values, cells = values.isel(places), cells.isel(places)
     for dim in set(status.dims) - set(dims):
         if status.sizes[dim] == 1:
             values = values.set_dims((dim, *values.dims))
-    found = {dim: size for dim, size in values.sizes.items() if dim != time}
+    found = {dim: size for dim, size in values.sizes.items() if dim not in last}
     if found != dict(status.sizes):
         raise InputError(
             f"The fit's cells are {dict(status.sizes) or 'one series'}, and the rain's are "
@@ -124,7 +134,7 @@ def _on_cells(rain: Rain, status: xr.DataArray) -> Rain:
         labelled = ours.dims and all(d in cells.indexes and d in status.indexes for d in ours.dims)
         if not (labelled or ours.chunks or theirs.chunks or _agree(ours, theirs)):
             raise InputError(f"The rain and the fit differ in their coordinate {name!r}. {_SAME}")
-    return replace(rain, values=values.transpose(*status.dims, time), coords=status.coords)
+    return replace(rain, values=values.transpose(*status.dims, *last), coords=status.coords)
 
 
 def _places(dim: Hashable, cells: xr.Dataset, status: xr.DataArray) -> Any:

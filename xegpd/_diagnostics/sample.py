@@ -111,8 +111,12 @@ class Sample:
 
 
 def sample_of(plan: Plan, definition: str, entries: Entries, *stored: np.ndarray) -> Sample:
-    """`stored` holds the variables `FROM_THE_FIT`, and `definition` is the fit's attribute."""
-    status, resolution, months, definitions = stored
+    """`stored` holds the variables `FROM_THE_FIT`, and `definition` is the fit's attribute.
+
+    The entries may be of several members of each cell, whose totals are then one sample.
+    """
+    members = len(entries.rows) // len(stored[0])
+    status, resolution, months, definitions = (np.repeat(values, members) for values in stored)
     fitted, settings = status == Status.OK, plan.settings
     unlike = definitions != DEFINITIONS.index(definition)
     unlike |= ~np.isclose(resolution, settings.resolution or resolution)
@@ -134,7 +138,21 @@ def sample_of(plan: Plan, definition: str, entries: Entries, *stored: np.ndarray
     }
     outcome = np.select(list(reasons.values()), list(reasons), Outcome.OK)
     years = np.where((outcome == Outcome.OK)[:, None] & (years > 0), years, np.nan)
-    return Sample(data, np.broadcast_to(years, record.shape[::2]), outcome)
+    sample = Sample(data, np.broadcast_to(years, record.shape[::2]), outcome)
+    return sample if members == 1 else _together(sample, members)
+
+
+def _together(sample: Sample, members: int) -> Sample:
+    """Without the members that cannot be compared. One that is not rain spoils its cell."""
+    outcomes = sample.outcome.reshape(-1, members)
+    suspect = (outcomes == Outcome.SUSPECT_RAIN).any(axis=1)
+    outcome = np.where(suspect, Outcome.SUSPECT_RAIN, outcomes.min(axis=1))
+    years = np.nansum(sample.years.reshape(outcome.size, members, -1), axis=1)
+    used, data = np.isfinite(sample.years).ravel(), sample.data
+    into = np.repeat(np.arange(years.size).reshape(years.shape), members, axis=0).ravel()
+    data = add_rows(data._replace(counts=data.counts * used[row_of(data)]), into, years.size)
+    known = (outcome == Outcome.OK)[:, None] & (years > 0)
+    return Sample(data, np.where(known, years, np.nan), outcome)
 
 
 def _windows(record: Counts) -> tuple[Histograms, np.ndarray]:

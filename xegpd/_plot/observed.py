@@ -127,7 +127,7 @@ def qq(
     2
     """
     fit = facets.loaded(fit, _MOST_CELLS)
-    record = matching.matched_rain(fit, rain, var, dim, units)
+    record = matching.matched_rain(fit, rain, var, dim, units, members=True)
     if matching.definition_of(fit) == "windows":
         counted, notes = "windows", ["points: wet windows", style.censor_note(fit)]
     else:
@@ -186,8 +186,8 @@ def histograms(
     6
     """
     fit = facets.loaded(fit, _MOST_CELLS)
-    record = matching.matched_rain(fit, rain, var, dim, units)
+    record = matching.matched_rain(fit, rain, var, dim, units, members=True)
     notes = [style.censor_note(fit)]
-    if "pool_size" in fit and matching.definition_of(fit) != "windows":
+    if "pool_size" in fit and "tail_factor" not in fit and matching.definition_of(fit) != "windows":
         notes.append("the law is the pool's, before scaling to the cell")
     return _by_duration(fit, record, _shown(fit, durations), "windows", _draw_histogram, notes, ax)

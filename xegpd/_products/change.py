@@ -11,6 +11,7 @@ from xegpd._errors import FitWarning, InputError, warn
 from xegpd._products.cells import text
 from xegpd._products.significance import (
     FALSE_DISCOVERY_RATE,
+    OneFit,
     discoveries,
     log_ratio_errors,
     normal_quantile,
@@ -41,6 +42,7 @@ _SETTINGS: tuple[str, ...] = (
     "degree",
 )
 _SETTINGS += ("pool", "radius", "covariate")
+_CONFIDENCE = 0.95
 _SIGNIFICANT = {
     "long_name": "whether the change is significant, with false discoveries over the cells limited",
     "flag_values": np.array([0, 1], "int8"),
@@ -88,7 +90,7 @@ def _differs(past: xr.Dataset, future: xr.Dataset, name: str) -> np.ndarray:
     return (both & (abs(old - new) > 1e-6)).values
 
 
-def _check_settings(past: xr.Dataset, future: xr.Dataset) -> None:
+def _check_settings(past: xr.Dataset, future: xr.Dataset, one_fit: bool) -> None:
     if _differs(past, future, "definition").any():
         old, new = (provenance(fit)["definition"] for fit in (past, future))
         raise InputError(
@@ -107,6 +109,8 @@ def _check_settings(past: xr.Dataset, future: xr.Dataset) -> None:
     fitted = [labels_of(fit, "fitted_duration") for fit in (past, future)]
     if all(labels is not None for labels in fitted) and not np.array_equal(*fitted):  # type: ignore
         mixed.append("fitted durations")
+    if one_fit:
+        mixed = [words for words in mixed if words not in ("covered months", "seasons")]
     if mixed:
         warn(
             f"The two fits have different {', '.join(mixed)}, which alone can make their levels "
@@ -127,7 +131,8 @@ def _span(fit: xr.Dataset) -> list[str]:
 
 
 def _warn_of_overlap(past: xr.Dataset, future: xr.Dataset) -> None:
-    if not (_span(past) and _span(future)):
+    months = [set(str(fit.attrs.get("months")).split(",")) for fit in (past, future)]
+    if not (_span(past) and _span(future) and months[0] & months[1]):
         return
     starts, ends = zip(_span(past), _span(future), strict=True)
     # The spans are in months, and two records may meet within one.
@@ -157,7 +162,8 @@ def _names(past: xr.Dataset, future: xr.Dataset, apart: list[Hashable]) -> dict[
 
 
 def _is_word(label: xr.DataArray) -> bool:
-    return label.ndim == 0 and isinstance(label.item(), str | bytes)
+    """A season is left out, since the caption names it."""
+    return label.ndim == 0 and isinstance(label.item(), str | bytes) and label.name != "season"
 
 
 def _uncertainty(
@@ -189,7 +195,8 @@ def change(
     Parameters
     ----------
     future
-        A fit on the same cells, with the same definition.
+        A fit on the same cells, with the same definition. The two may be `season`s of one fit, or
+        that fit `at` two values of its covariate.
     return_periods, durations
         By default the past's return periods, and the durations that both have.
 
@@ -215,6 +222,9 @@ def change(
     down, and the other way round for the lower bound. They hold at the lower of the two fits'
     confidence levels.
 
+    Between two values of one fit's covariate, only the error of ``scaling`` remains, and bounds
+    are given even if the fit has no intervals.
+
     References
     ----------
     Wilks (2016), "The stippling shows statistically significant grid points", Bulletin of the
@@ -232,8 +242,12 @@ def change(
     """
     past = loaded(past)
     future, apart = _on_cells_of(past, loaded(future))
-    _check_settings(past, future)
-    _warn_of_overlap(past, future)
+    pair = OneFit(past, future)
+    unfitted = (past["status"].variable != 0) | (future["status"].variable != 0)
+    one_fit = bool(pair.cells.any() and (pair.cells | unfitted).all())
+    _check_settings(past, future, one_fit)
+    if not one_fit:
+        _warn_of_overlap(past, future)
     if durations is None:
         durations = _shared_durations(past, future)
     old = levels(past, return_periods, durations)
@@ -243,6 +257,7 @@ def change(
     arrays = {"ratio": (ratio.values, {"long_name": _RATIO, "units": "1"})}
     attrs: dict[str, Any] = _names(past, future, apart)
 
+    errors = None
     if all("return_level_lower" in found for found in (old, new)):
         if any("confidence" not in found.attrs for found in (old, new)):
             raise InputError(
@@ -250,8 +265,15 @@ def change(
                 "fit.assign_attrs(confidence=0.95)."
             )
         attrs["confidence"] = float(min(found.attrs["confidence"] for found in (old, new)))
+        errors = log_ratio_errors(old, new)
+        if pair.cells.any():
+            down, up = (xr.where(pair.cells, pair.error(old), error) for error in errors)
+            errors = down, up
+    elif one_fit and pair.same_months.all():
+        attrs["confidence"], errors = _CONFIDENCE, (pair.error(old),) * 2
+    if errors:
         attrs["false_discovery_rate"] = FALSE_DISCOVERY_RATE
-        arrays |= _uncertainty(ratio, log_ratio_errors(old, new), attrs["confidence"])
+        arrays |= _uncertainty(ratio, errors, attrs["confidence"])
     for name, found in (("past", old), ("future", new)):
         for side in (side for side in SIDES if f"return_level{side}" in found):
             labels = attributes_of(f"return_level{side}")
@@ -268,6 +290,8 @@ def change(
     title = {"Conventions": "CF-1.11", "title": "Change in rainfall return levels"}
     title["history"] = f"two fits compared by xegpd {__version__}"
     out.attrs = title | provenance(out) | attrs | {"future_preset": provenance(future)["preset"]}
+    if "season" not in future["status"].coords:
+        apart.append("season")
     return out.drop_vars(apart, errors="ignore")
 
 

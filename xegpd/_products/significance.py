@@ -1,9 +1,15 @@
 """The sampling error of a ratio of levels, and which ratios of a field are more than that."""
 
+from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 import xarray as xr
+
+from xegpd._result.climate import covariate_value, without_slope_error
+from xegpd._result.levels import levels
+from xegpd._result.sources import at_nodes
+from xegpd._result.traces import labels_of
 
 FALSE_DISCOVERY_RATE = 0.1
 
@@ -30,6 +36,79 @@ def log_ratio_errors(old: xr.Dataset, new: xr.Dataset) -> tuple[xr.Variable, xr.
             for side, other in (("lower", "upper"), ("upper", "lower"))
         )
     return down, up
+
+
+@dataclass(frozen=True, eq=False)
+class OneFit:
+    """Two results that are seasons of one fit, or that fit at two values of its covariate."""
+
+    past: xr.Dataset
+    future: xr.Dataset
+
+    def _equal(self, name: str) -> xr.Variable:
+        a, b = (fit.variables[name] for fit in (self.past, self.future))
+        equal = abs(a - b) <= 1e-6 * abs(a)
+        return equal.all("fitted_duration") if "fitted_duration" in equal.dims else equal
+
+    @property
+    def _has_trend(self) -> bool:
+        return "log_scaling" in self.past and "log_scaling" in self.future
+
+    @property
+    def _months(self) -> list[xr.Variable]:
+        fits = self.past, self.future
+        return [fit.variables["covered_months"].fillna(0).astype(int) for fit in fits]
+
+    @property
+    def same_months(self) -> xr.Variable:
+        return self._months[0] == self._months[1]
+
+    @property
+    def cells(self) -> xr.Variable:
+        """Where that is so. Neither step changes the factors that tie a model to its storms."""
+        fits, names = (self.past, self.future), ["storm_factor", "years", "resolution"]
+        fitted = [labels_of(fit, "fitted_duration") for fit in fits]
+        if any(n not in fit for n in names for fit in fits) or not np.array_equal(*fitted):  # type: ignore
+            return xr.Variable((), False)
+        tied = (self.past.variables["storm_factor"] != 1).any("fitted_duration")
+        differ = ~self.same_months & any("season" in fit["status"].coords for fit in fits)
+        if self._has_trend:
+            tied = self._equal("log_scaling")
+            differ = differ | (covariate_value(self.past) != covariate_value(self.future))
+        found = tied & differ
+        for name in names:
+            found = found & self._equal(name)
+        for fit in fits:
+            found = found & ~(fit.variables["derived"] > 0) if "derived" in fit else found
+        return found
+
+    def error(self, like: xr.Dataset) -> xr.Variable:
+        """The standard error of ln(future / past), at the durations and periods of `like`.
+
+        With v the variances of ln(level) at the covariate's reference, it has the variance
+        (e (c2 - c1)) ** 2 of the slope, and besides: nothing for the same months, whose errors
+        cancel; v1 + v2 for two seasons; and |v1 - v2| for a season and its year, as for any part
+        of a sample against the whole.
+        """
+        variance = xr.Variable((), 0.0)
+        if not self.same_months.all():
+            first, second = (_variance(fit, like) for fit in (self.past, self.future))
+            apart = (self._months[0] & self._months[1]) == 0
+            variance = xr.where(apart, first + second, abs(first - second)) * ~self.same_months
+        if self._has_trend:
+            held = self.past.variables["log_scaling_error"].transpose(..., "fitted_duration")
+            nodes = labels_of(self.past, "fitted_duration"), labels_of(like, "duration")
+            slope = xr.Variable((*held.dims[:-1], "duration"), at_nodes(held.values, *nodes))  # type: ignore
+            step = covariate_value(self.future) - covariate_value(self.past)
+            variance = variance + (slope * step) ** 2
+        return (variance + 0 * like["return_level"].variable) ** 0.5
+
+
+def _variance(fit: xr.Dataset, like: xr.Dataset) -> xr.Variable:
+    """Of ln(level), without the error of any slope."""
+    found = levels(without_slope_error(fit), like["return_period"].values, like["duration"].values)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return ((_log_error(found, "lower") + _log_error(found, "upper")) / 2) ** 2
 
 
 def p_values(ratio: np.ndarray, down: np.ndarray, up: np.ndarray) -> np.ndarray:

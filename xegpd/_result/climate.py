@@ -102,6 +102,11 @@ def _rewidened(
     }
 
 
+def without_slope_error(fit: xr.Dataset) -> xr.Dataset:
+    """With the ratios that its bounds have at the covariate's reference."""
+    return _with(fit, **_rewidened(fit, fit.variables.get("covariate_reference")))
+
+
 def _quantile(confidence: np.ndarray) -> np.ndarray:
     from scipy.special import ndtri
 
