@@ -7,6 +7,16 @@ validation:
   omitted_files: warn
   anchors: warn
   unrecognized_links: warn
+theme:
+  name: readthedocs
+  highlightjs: false  # it would come from the network
+  navigation_depth: 3
+extra_css: [style.css]
+hooks: [site_hooks.py]
+markdown_extensions:
+  - pymdownx.highlight: { noclasses: true }
+  - pymdownx.superfences
+  - toc: { permalink: true }
 plugins:
   - search
   - mkdocstrings:
@@ -14,22 +24,31 @@ plugins:
         python:
           options:
             docstring_style: numpy
+            docstring_section_style: list
             show_root_heading: true
             show_root_full_path: false
             show_source: false
+            show_bases: false
+            separate_signature: true
             heading_level: 3
+            filters: ["!^_"]
 nav:
   - Start: index.md
-  - Input:
-      - inputs.md
-      - tables.md
-  - Fitting:
+  - Walk-throughs:
+      - One gauge: walk-gauge.md
+      - A climate model: walk-climate.md
+      - A network: walk-network.md
+      - A large archive: walk-cluster.md
+  - Method:
       - model.md
       - presets.md
       - uncertainty.md
-      - diagnostics.md
-      - clusters.md
+      - paper.md
+  - Rain:
+      - inputs.md
+      - station-files.md
   - Using a fit:
+      - diagnostics.md
       - idf-tables.md
       - storms.md
       - documents.md
@@ -37,11 +56,12 @@ nav:
       - plots.md
       - maps.md
       - atlas.md
-      - cli.md
   - Reference:
-      - format.md
-      - api.md
-      - distributions.md
-      - paper.md
+      - cli.md
+      - clusters.md
       - performance.md
+      - format.md
+      - distributions.md
+      - api.md
+      - glossary.md
       - architecture.md

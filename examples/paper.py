@@ -6,7 +6,19 @@
 
 The paper's stations are in the départements 29, 33, 54, 59, 69 and 78. Their files are at
 https://meteo.data.gouv.fr/datasets/donnees-climatologiques-de-base-6-minutes/
-The appendix's figure comes from ci/simulation_study.py.
+The script picks the paper's years, and its stations by name and altitude. The fit has the paper's
+settings: 49 durations, a tick of 0.2 mm, polynomials of degree 2 and blocks of two weeks.
+
+How the figures differ from the paper's:
+
+    1  logarithmic, with the fit; yearly totals are of this record, not of 80 years of daily data
+    3  no coastline; left out if the stations have no positions
+    6  dashed lines add the scatter of independent totals
+    7  periods are in years, so 100 months are 50 years; no level falls with duration
+
+The durations of figures 1 and 6, and the inner periods of figure 7, are our choice. Levels are for
+disjoint windows of August and September, so they are not design levels. The appendix's figure comes
+from ci/simulation_study.py.
 """
 
 import argparse

@@ -12,6 +12,8 @@ from xegpd._version import __version__
 
 if TYPE_CHECKING:
     from xegpd import stats
+    from xegpd._read.opening import open_rain
+    from xegpd._run.store import fit_to_store
 
 __all__ = [
     "DataWarning",
@@ -21,6 +23,8 @@ __all__ = [
     "XegpdWarning",
     "__version__",
     "cross_validate",
+    "fit_to_store",
+    "open_rain",
     "read_table",
     "simulate",
     "stats",

@@ -77,3 +77,12 @@ def test_larger_sigma_and_lam_never_lower_the_exceedance_probability(kappa, xi, 
         for sigma, lam in zip(sigmas, lams, strict=True)
     )
     assert (short <= long * (1 + 1e-10) + 1e-290).all()
+
+
+def test_small_sums_of_mostly_dry_steps_come_from_one_wet_step():
+    """beta is d B(0)^(d - 1) = 2.43, where the paper's Case 4 gives 0.27."""
+    rng, event, small = np.random.default_rng(0), egpd(kappa=0.3, xi=0.25), 1e-4
+    steps = event.rvs((1_000_000, 3), random_state=rng) * (rng.random((1_000_000, 3)) > 0.9)
+    totals = steps.sum(axis=1)
+    beta = ((totals > 0) & (totals <= small)).mean() / (0.1 * event.cdf(small))
+    assert beta == pytest.approx(3 * 0.9**2, abs=0.1)

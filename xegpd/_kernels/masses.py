@@ -2,6 +2,10 @@
 
 Each stage continues the recursion at twice the spacing. What earlier stages found is moved onto
 its nodes with the moments kept, which makes the recursion's sum a high-order quadrature.
+
+Two details keep it accurate. Event masses f_j are differences of the survival function, since those
+of the cdf lose the tail. The weighted masses j f_j are themselves moved between stages, since
+deriving them from the moved f_j is unstable from a lam near 10.
 """
 
 import numpy as np

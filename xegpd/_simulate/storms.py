@@ -2,7 +2,9 @@
 
 Wet spells hold fronts and showers, and those hold pulses of constant intensity. A storm passes
 every cell at the same time, with a strength that varies smoothly from place to place. Times are
-in hours, depths in mm and distances in km. The constants are tuned to the figures in the manual.
+in hours, depths in mm and distances in km. The constants give 790 mm a year with 9% of hours
+wet, and annual maxima at 2, 10 and 100 years of 16, 27 and 49 mm in an hour, and 44, 64 and 92 mm
+in 24 hours.
 """
 
 from typing import NamedTuple
