@@ -183,6 +183,6 @@ def test_the_headline_takes_the_common_periods_or_those_given(rain, score):
 
 def test_the_benchmark_runs(monkeypatch, capsys):
     monkeypatch.delenv("XEGPD_TEST_DATA", raising=False)
-    runpy.run_path(str(Path(__file__).parents[2] / "ci/bench_skill.py"))["main"](stations=2)
+    runpy.run_path(str(Path(__file__).parents[2] / "ci/bench_league.py"))["main"](stations=2)
     row = next(line for line in capsys.readouterr().out.splitlines() if "pooled" in line)
-    assert 0.5 < float(row.split("|")[5].split("±")[0]) < 1.5
+    assert 0.5 < float(row.split("|")[4]) < 1.5

@@ -149,7 +149,8 @@ def cross_validate(
     seconds = _scored_durations(plan, scored_durations)
     if record.guard is not None:
         record.guard.compute()
-    scored = replace(plan.settings, durations=tuple(seconds.tolist()))
+    asked = tuple(seconds.tolist())
+    scored = replace(plan.settings, durations=asked, ladder=asked)
     values, years = record.values, Years(replace(plan, settings=scored))
     if values.chunks is None:
         values = values.compute() if values.nbytes <= _MOST_READ_AT_ONCE else values.chunk("auto")
