@@ -99,6 +99,7 @@ def fit(
     tips: Annotated[Text, _table(
         "each|running", "A tipping bucket's log: a row for each tip, or a running count.")] = None,
     missing: Annotated[Texts, _table("CODE", "One more code for no value. Repeatable.")] = None,
+    dry: Annotated[Texts, _table("CODE|empty", "A code for no rain. Repeatable.")] = None,
     keep_doubtful: Annotated[bool, _table(
         None, "Keep what the producer marks as doubtful.", "--keep-doubtful")] = False,
     decimal: Annotated[Text, _table("MARK", "The decimal mark: a point or a comma.")] = None,

@@ -68,7 +68,11 @@ def test_a_change_of_step(read, blanks):
     text = table(times=series.index, rain=series.values)
     with pytest.raises(InputError, match=r"10 min, but 1 h from 2020-01-12 20:00.*step="):
         read(text)
-    assert read(text, step="10min").pr.count() == 60
+    if blanks:
+        with pytest.warns(DataWarning, match='dry="empty"'):
+            assert read(text, step="10min").pr.count() == 60
+    else:
+        assert read(text, step="10min").pr.count() == 60
 
 
 def test_a_step_that_leaves_most_of_the_record_missing(read):

@@ -295,6 +295,32 @@ def test_automatic_stations(read, header, row, times, station):
     check(read(table(header, row, times)), times=times, stations=[station])
 
 
+def test_bureau_totals_since_9_am_across_daylight_saving(read):
+    """Local time, which the total follows, repeats an hour on 7 April. Standard time does not."""
+    times = pd.date_range("2019-03-25 09:30", periods=48 * 30, freq="30min")
+    local = times.tz_localize("Etc/GMT-10").tz_convert("Australia/Sydney").tz_localize(None)
+    rng = np.random.default_rng(0)
+    rain = rng.integers(1, 20, times.size) * (rng.random(times.size) < 0.2) / 5
+    totals = pd.Series(rain).groupby((local - pd.Timedelta("9h1min")).date).cumsum()
+    clock = "Year Month Day Hour Minutes in YYYY,MM,DD,HH24,MI format in Local"
+    header = f"hm,Station Number,{clock} time,{clock} standard time,Precipitation in last 10 "
+    header += "minutes in mm,Precipitation since 9am local time in mm,#"
+    rows = [
+        f"hm, 99001,{a:%Y,%m,%d,%H,%M},{b:%Y,%m,%d,%H,%M},0.0,{total:.1f},#"
+        for a, b, total in zip(local, times, totals, strict=True)
+    ]
+    found = read("\n".join([header, *rows]))
+    np.testing.assert_array_equal(found.time, times)
+    np.testing.assert_allclose(found.pr[0], without(rain, 0), atol=1e-9)
+
+
+def test_aemet_hours_and_coded_days(read):
+    check(read(table("idema,fint,prec,ta", "9X,{t:%FT%T},{v},9.5")), stations=["9X"])
+    text = table("INDICATIVO;AÑO;MES;DIA;P77", "9X;{t:%Y;%m;%d};{v}", DAYS, [-3, *TENTHS[1:]])
+    with pytest.warns(DataWarning, match="Traces"):
+        check(follow(read, text, 'units="0.1 mm"'), times=DAYS)
+
+
 def test_usgs_water_data_has_a_row_for_each_parameter(read):
     header = "monitoring_location_id,parameter_code,time,value,unit_of_measure,last_modified"
     row = "USGS-1,00045,{t:%F},{v},in,2025-03-10 21:{i:02}\nUSGS-1,00065,{t:%F},{w},ft,2025-03-10"
@@ -478,6 +504,16 @@ def test_campbell_totals_are_preferred_and_means_are_no_rain(read):
     check(read(text.replace('"Tot","Tot","Tot"', '"Smp","Tot","Smp"')), stations=["gauge"])
     with pytest.raises(InputError, match="no column of rain"):
         read(toa5("Rain_mm", "mm", "{v}").replace('"Tot"', '"Avg"'))
+
+
+def test_a_loggers_columns_are_not_stations(read):
+    text = toa5("Accu_NRT,Bucket_RT", "mm,mm", "{v},{w}")
+    check(read(text, var="Accu_NRT"))
+    with pytest.raises(InputError, match="which column is rain"):
+        read(text)
+    check(read(text, var=["Accu_NRT", "Bucket_RT"]), RAIN, OTHER)
+    with pytest.raises(InputError, match="which column is rain"):
+        read(table("time,Accu (mm),Intensity (mm/h)", "{t},{v},{w}"))
 
 
 def test_real_meteo_france(shared):

@@ -134,3 +134,11 @@ def test_totals_since_nine_in_the_morning(read):
         read(text)
     check(read(text, tips="running"), without(rain, 0), times=times)
     assert read(table(times=times, rain=rain)).pr.sum() == pytest.approx(rain.sum())
+
+
+def test_a_count_among_the_rows_of_a_thermometer(read):
+    hours = pd.date_range(TIPS[0].ceil("h"), periods=400, freq="h")
+    rows = [f"{t},12.5," for t in hours] + [f"{t},,{n}" for n, t in enumerate(TIPS, 1)]
+    text = "\n".join(["Date Time,Temp (°C),Event", *sorted(rows, key=lambda row: row[:19])])
+    found = read(text, tips="running", units="0.2 mm", step="5min")
+    check_sums(found.sel(time=slice(None, TIPS[-1].ceil("5min"))))

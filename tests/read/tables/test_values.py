@@ -140,3 +140,24 @@ def test_units_in_a_column_or_beside_the_numbers(read):
     for mixed in (text.replace(",in", ",mm", 1), with_cell("0.1 in")):
         with pytest.raises(InputError, match="several units"):
             read(mixed)
+
+
+@pytest.mark.parametrize(("cell", "dry"), [("", "empty"), ("-", "-"), ("-1.0", -1), ("nil", "NIL")])
+def test_codes_for_no_rain(read, cell, dry):
+    rain = [0.2, *RAIN[1:]]
+    text = table(rain=[v or cell for v in rain])
+    check(read(text, dry=dry), rain)
+    if cell == "nil":
+        with pytest.raises(InputError, match="list it in dry="):
+            read(text)
+        return
+    with pytest.warns(DataWarning) as caught:
+        assert read(text).pr.count() == np.count_nonzero(rain)
+    assert 'dry="empty"' in str(caught[-1].message)
+    with pytest.raises(InputError, match="both missing= and dry="):
+        read(text, dry=dry, missing=dry)
+
+
+def test_empty_cells_outside_a_gauges_record_are_not_dry(read):
+    late = [""] * 7 + [v or "" for v in RAIN[7:24]] + [""] * 6
+    check(read(table(rain=late), dry="empty"), without(RAIN, *range(7), *range(24, 30)))

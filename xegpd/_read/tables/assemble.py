@@ -13,7 +13,7 @@ from xegpd._read.tables.removed import removed_attribute
 from xegpd._read.tables.repairs import Repairs, listing, quoted
 from xegpd._read.tables.station_rows import Series, month_of, shown, start_of
 from xegpd._read.tables.stations import by_station, coordinates, drop_empty, is_empty
-from xegpd._read.tables.tips import daily_restart, fill_dry_steps, is_running, sum_tips
+from xegpd._read.tables.tips import daily_restarts, fill_dry_steps, is_running, sum_tips
 from xegpd._read.tables.values import codes_for_missing
 from xegpd._read.units import is_rate, millimetres_per_step
 
@@ -23,6 +23,10 @@ _SNAPPED = "Stamps slightly off the time step were moved onto it: {count}, first
 _ONLY_WET = (
     "Station {first} lists hardly any dry step, and its absent rows were read as missing. If only "
     'wet steps are listed, pass absent="dry", and step= too.'
+)
+_ENDS_IN_GAPS = (
+    "At station {first}, rain is more often followed by an empty cell or a code than by a zero. "
+    'They were read as missing. If they mean no rain, pass dry="empty", or the code, as in dry=-1.'
 )
 _SPARSE = (
     "The rows of station {first} are mostly further apart than step=, and the steps between were "
@@ -66,6 +70,7 @@ def assemble(series: list[Series], options: Options, where: str, repairs: Repair
     rain = np.full((len(stations), axis.size), np.nan)
     for row, parts in zip(rain, stations.values(), strict=True):
         listed = _fill(row, parts, axis, repairs)
+        _doubt_gaps(row[listed], parts[0], repairs)
         _treat_absent(row, listed, parts[0], axis, options, repairs)
     attrs = {
         "long_name": f"precipitation in {label(step)}",
@@ -120,12 +125,20 @@ def _remove_codes(series: Series, repairs: Repairs) -> None:
 def _doubt_totals(series: Series, step: int, repairs: Repairs) -> None:
     """Warn of values that seem to cover more than one step, or less."""
     name, period = quoted(series.column), words.period_in(series.column)
-    rising = is_running(series.values[:5000]) or (step < DAY and daily_restart(series) is not None)
+    rising = is_running(series.values[:5000]) or (step < DAY and daily_restarts(series).any())
     if rising or words.says(series.column, words.RUNNING):
         repairs.add(_RUNNING, 1, name)
     # In daily rain, "8h" is when the gauge is read.
     elif period and period != step and step < DAY and not is_rate(series.units):
         repairs.add(_OTHER_PERIOD, 1, f"{name} says {label(period)}, but the step is {label(step)}")
+
+
+def _doubt_gaps(listed: np.ndarray, series: Series, repairs: Repairs) -> None:
+    """Dry steps that pass for missing would make a place seem several times as wet."""
+    if not series.producer and not series.wet_only:
+        following = listed[1:][listed[:-1] > 0]
+        gaps, zeros = np.count_nonzero(np.isnan(following)), np.count_nonzero(following == 0)
+        repairs.add(_ENDS_IN_GAPS, gaps > max(zeros, 4), repr(series.station))
 
 
 def _fill(row: np.ndarray, parts: list[Series], axis: Axis, repairs: Repairs) -> np.ndarray:

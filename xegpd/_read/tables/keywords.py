@@ -30,6 +30,7 @@ class Options:
     absent: str | None
     tips: str | None
     missing: tuple[str, ...]
+    dry: tuple[str, ...]
     keep_doubtful: bool
     decimal: str | None
     encoding: str | None
@@ -55,8 +56,10 @@ class Options:
             millimetres_per_step(given["units"], 1)
         if given["encoding"] is not None:
             _check_encoding(given["encoding"])
-        for name in ("var", "time", "missing"):
+        for name in ("var", "time", "missing", "dry"):
             given[name] = _texts(given[name], name)
+        if both := set(given["missing"]) & set(given["dry"]):
+            raise InputError(f"{min(both)!r} is in both missing= and dry=. Leave it in one.")
         if given["step"] is not None:
             given["step"] = to_seconds(given["step"], "step")
         if given["timezone"] is not None:
@@ -68,7 +71,7 @@ def _texts(given: Any, name: str) -> tuple[str, ...]:
     if given is None:
         return ()
     items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    allowed = (str, numbers.Real) if name == "missing" else (str,)
+    allowed = (str, numbers.Real) if name in ("missing", "dry") else (str,)
     if not all(isinstance(item, allowed) for item in items):
         raise TypeError(f"{name} must be text or a list of texts, not {given!r}.")
     return tuple(str(item) for item in items)

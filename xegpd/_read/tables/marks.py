@@ -26,6 +26,7 @@ class Mark(enum.IntEnum):
     """Of several marks on one value, the highest holds."""
 
     NONE = 0
+    EMPTY = enum.auto()  # and dry, by the user's word
     TRACE = enum.auto()
     DOUBTFUL = enum.auto()
     MISSING = enum.auto()
@@ -64,6 +65,10 @@ def apply_marks(
         series.keep(order)
         marks, earlier = marks[order], None if earlier is None else earlier[order]
     stamps, values = series.stamps, series.values
+    # Before a gauge's first value and after its last, an empty cell is no observation.
+    read = ~np.isnan(values)
+    working = np.maximum.accumulate(read) & np.maximum.accumulate(read[::-1])[::-1]
+    values[(marks == Mark.EMPTY) & working] = 0
     traces = (marks == Mark.TRACE) & ~(values > 0)
     values[traces] = 0
     repairs.add(_TRACES, int(traces.sum()))

@@ -30,6 +30,8 @@ class Producer:
         Of the rain; or else what a user needs to know in order to give them.
     across
         The time between the rain's columns, if there is one for each day or hour.
+    running
+        Whether the rain is a running total.
     flags
         What the text of other columns means. "{}" is the group in the rain's pattern.
     cells
@@ -54,6 +56,7 @@ class Producer:
     element: str = ""
     across: int | None = None
     wet_only: bool = False
+    running: bool = False
     cet_before_2000: bool = False
     flags: Mapping[str, Rules] = field(default_factory=dict)
     cells: Rules = field(default_factory=dict)
@@ -140,6 +143,12 @@ _AEMET_PARTS = {"station": "indicativo", "year": "ano", "month": "mes"}
 _AEMET = Producer(
     "AEMET", {"station": "indicativo", "stamp": "fecha"}, ("prec|precipitacion(?:_mm)?",), step=DAY
 )
+_AEMET_CODED = replace(
+    _AEMET,
+    units=None,
+    units_hint='AEMET usually gives whole tenths: units="0.1 mm".',
+    cells={"-3": Mark.TRACE, "-4": Mark.HELD},
+)
 _BUREAU = Producer(
     "Bureau of Meteorology",
     {
@@ -151,15 +160,10 @@ _BUREAU = Producer(
     flags={"quality(?:_of_precipitation.*)?": {"[WSI]": Mark.DOUBTFUL}},
     id_digits=6,
 )
-_BUREAU_MINUTES = replace(
-    _BUREAU, rain=("precipitation_since_last_aws_observation_in_mm",), step=MINUTE
-)
-# The name of its time holds commas, which part it as they do the values.
-_BUREAU_CLOCK = {"year": "year_month_day_.*_yyyy", "month": "mm", "day": "dd", "hour": "hh24"}
 _USGS = Producer(
     "USGS",
     {"station": "site_no", "stamp": "datetime|date", "zone?": "tz_cd"},
-    (r"(?:\w+_)?00045(?:_0000[06])?", "precip_inst"),
+    (r"(?:\w+_)?00045(?:_0000[06]|_sum)?", "precip_inst"),
     "inches",
     cells={"eqp|ice|ssn|mnt|dis|rat|bkw|fld|tst|pr": Mark.MISSING},
     id_digits=8,
@@ -172,6 +176,8 @@ _CANADA = Producer(
         "stamp": "date_(?:time|heure)(?:_[a-z]{3})?|local_date",
         "needed": "(?:total_(?:precip|rain)|precip_amount|precip_tot|hauteur_de_precip)"
         "(?:itation)?_(?:flag|indicateur)",
+        "lon?": "x",
+        "lat?": "y",
     },
     (
         "(total_precip|precip_amount|precip_tot|hauteur_de_precip)_mm",
@@ -273,15 +279,9 @@ PRODUCERS = (
     ),
     _AEMET,
     replace(_AEMET, columns={**_AEMET_PARTS, "day": "dia"}),
-    replace(
-        _AEMET,
-        columns=_AEMET_PARTS,
-        rain=(r"p(\d+)",),
-        units=None,
-        units_hint='AEMET usually gives whole tenths: units="0.1 mm".',
-        across=DAY,
-        cells={"-3": Mark.TRACE, "-4": Mark.HELD},
-    ),
+    replace(_AEMET, columns={"station": "idema", "stamp": "fint"}, step=HOUR, zone="UTC"),
+    replace(_AEMET_CODED, columns={**_AEMET_PARTS, "day": "dia"}, rain=("p77",)),
+    replace(_AEMET_CODED, columns=_AEMET_PARTS, rain=(r"p([0-3]?\d)",), across=DAY),
     Producer(
         "ANA Hidroweb",
         {"station": "estacaocodigo", "stamp": "data"},
@@ -292,8 +292,15 @@ PRODUCERS = (
         id_digits=8,
     ),
     _BUREAU,
-    replace(_BUREAU_MINUTES, columns={**_BUREAU.columns, **_BUREAU_CLOCK, "minute": "mi_format.*"}),
-    _BUREAU_MINUTES,
+    replace(_BUREAU, rain=("precipitation_since_last_aws_observation_in_mm",), step=MINUTE),
+    # Reports come every half hour, so the column of the last ten minutes lacks most of the rain.
+    replace(
+        _BUREAU,
+        rain=("precipitation_since_9am_local_time_in_mm",),
+        step=None,
+        running=True,
+        flags={"quality_of_precipitation_since.*": {"[WSI]": Mark.DOUBTFUL}},
+    ),
     _CANADA,
     _USGS,
     replace(

@@ -77,11 +77,19 @@ def find_rain(columns: list[Column], long: bool, options: Options, where: str) -
     alike = bool(named) or (not weather and all(map(_looks_like_rain, found)))
     # P is as likely to be the rain, beside T and E, as a station.
     alike = alike and not any(map(_is_only_rain, stations)) and "P" not in stations
+    # A rate and a depth are two views of one gauge.
+    alike = alike and len({is_rate(c.units) for c in found if c.units}) < 2
     if len(found) > 1 and not long and alike and len(set(stations)) == len(found):
         return found
     others = [c for c in values if len(found) > 1 and not named and not _is_other(c)] or tips
     found = list(dict.fromkeys(found + others))
     raise _which(found, columns, bool(named), long, options, where)
+
+
+def which_rain(found: list[Column], where: str, several: bool = True) -> InputError:
+    advice = f"Pass var= one of {listing([c.name for c in found], 12)}"
+    advice += ", or a list of them if each is a station" * several
+    return InputError(f"{where}: which column is rain? {advice}.")
 
 
 def _which(
@@ -102,9 +110,8 @@ def _which(
         )
     names = listing([c.name for c in found], 12)
     if len(found) > 1:
-        several = "." if long else ", or a list of them if each is a station."
-        error = InputError if named else NoTableError
-        return error(f"{where}: which column is rain? Pass var= one of {names}{several}")
+        error = which_rain(found, where, several=not long)
+        return error if named else NoTableError(str(error))
     units = "" if found[0].units or options.units else ", and units= too"
     return NoTableError(
         f"{where}: nothing shows that the column {names} is rain. If it is, pass "

@@ -33,6 +33,7 @@ def read_table(
     absent: str | None = None,
     tips: str | None = None,
     missing: str | float | Sequence[str | float] | None = None,
+    dry: str | float | Sequence[str | float] | None = None,
     keep_doubtful: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -77,6 +78,9 @@ def read_table(
         count. If the log counts tips, `units` is the depth of one, such as ``"0.2 mm"``.
     missing
         More codes or words that mean no value, such as ``99.9`` or ``"fault"``.
+    dry
+        Codes or words that mean no rain, such as ``-1`` or ``"-"``. ``"empty"`` stands for the
+        empty cells between a station's first value and its last.
     keep_doubtful
         Keep the values that the producer marks as doubtful.
     decimal : {".", ","}
@@ -127,6 +131,7 @@ def read_table(
         absent=absent,
         tips=tips,
         missing=missing,
+        dry=dry,
         keep_doubtful=keep_doubtful,
         decimal=decimal,
         encoding=encoding,

@@ -11,7 +11,7 @@ from xegpd._read.tables.header import SITE_FIELDS, Column, Header
 from xegpd._read.tables.keywords import Options
 from xegpd._read.tables.marks import Mark, Rules
 from xegpd._read.tables.producers import PRODUCERS, Producer
-from xegpd._read.tables.rain_column import find_rain, is_one_of_many, station_of
+from xegpd._read.tables.rain_column import find_rain, is_one_of_many, station_of, which_rain
 from xegpd._read.tables.repairs import listing
 from xegpd._read.tables.sheet import NoTableError
 from xegpd._read.tables.time_columns import PARTS, find_months, find_time, has_clock
@@ -100,7 +100,10 @@ def _as_published(
     ):
         return None
     if not producer.rain:
-        return replace(_by_evidence(columns, chosen, options, where), producer=producer)
+        roles = _by_evidence(columns, chosen, options, where)
+        if roles.wide and len(chosen) != len(roles.rain):
+            raise which_rain(roles.rain, where)  # A logger's columns are sensors at one place.
+        return replace(roles, producer=producer)
     for pattern in producer.rain:
         # Each column of rain, and the part of its name that its flags repeat.
         rain = {c: m[m.lastindex or 0] for c in columns if (m := re.fullmatch(pattern, c.key))}
@@ -114,8 +117,7 @@ def _as_published(
     elif chosen:
         rain = {chosen[0]: rain[chosen[0]]}
     elif len(rain) > 1:
-        names = listing([c.name for c in rain])
-        raise InputError(f"{where}: which column is rain? Pass var= one of {names}.")
+        raise which_rain(list(rain), where, several=False)
     flags = []
     for pattern, rules in producer.flags.items():
         some = [first(pattern.format(stem), c.index) for c, stem in rain.items()]
@@ -130,6 +132,7 @@ def _as_published(
         zone = {"zone": time["zone"]} if "zone" in time else {}
         time = _given_time(columns, options, where) | zone
     site = _site([c for c in columns if c not in rain], options, where)
+    site |= {role: known[role] for role in SITE_FIELDS if role in known}
     if options.station is None and "station" in known:
         if "name" not in site and site.get("station", known["station"]).role == "name":
             site["name"] = site.get("station", known["station"])

@@ -45,7 +45,7 @@ class Table:
         self.names = tuple(column.name for column in header.columns)
         self._roles = roles = find_roles(header, options, sheet.where)
         self.stamps = StampReader(roles.time, options, sheet.where)
-        self._numbers = NumberReader(options.decimal, options.missing, roles.producer.cells)
+        self._numbers = NumberReader(options, roles.producer.cells)
         self._stated_units = header.units
         self._sites = Sites(sheet, roles, header.notes, options.station is None)
         # Arrays whose last axis is the row, one for each batch.
@@ -249,6 +249,7 @@ class Table:
                     *(sheet.where, sheet.label, stamps, rows["values"][i], self._units[i], step),
                     *(name, zone, producer.name, roles.rain[i].site if roles.wide else site),
                     wet_only=producer.wet_only,
+                    running=producer.running,
                     rank=rank,
                 )
                 marks, earlier = rows["marks"][i], rows.get("earlier")

@@ -25,6 +25,8 @@ class Series:
         What was used, for the result's attributes.
     wet_only
         Whether the producer lists no dry steps.
+    running
+        Whether the producer's values are running totals.
     rank
         Of overlapping tables the lowest wins. None where they must agree.
     removed
@@ -43,6 +45,7 @@ class Series:
     producer: str = ""
     site: dict[str, Any] = field(default_factory=dict)
     wet_only: bool = False
+    running: bool = False
     rank: int | None = None
     removed: int = 0
 

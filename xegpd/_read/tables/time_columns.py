@@ -20,6 +20,8 @@ _END = {"end", "to", "fin", "ende", "bis"}
 
 def find_time(columns: list[Column], where: str) -> dict[str, Column]:
     """By role: "stamp" and perhaps the hour, or some of `PARTS`, perhaps with "day of year"."""
+    if spelt := _spelt_out(columns):
+        return spelt
     parts = _parts(columns)
     named = [c for c in columns if words.says(c.name, words.TIME)]
     # An id such as 20010101 is no date, nor is a record number such as 45000.
@@ -59,6 +61,18 @@ def find_time(columns: list[Column], where: str) -> dict[str, Column]:
         'Name it, as in time="stamp", time=["date", "hour"] or time=["y", "m", "d", "h"]. '
         "Monthly totals do not resolve storms, and months across the columns must be reshaped."
     )
+
+
+def _spelt_out(columns: list[Column]) -> dict[str, Column] | None:
+    """The last five columns named as in "Time in YYYY,MM,DD,HH24,MI format", parted at its commas.
+
+    The Bureau of Meteorology gives local time first, which repeats an hour, and then standard time.
+    """
+    keys = [column.key for column in columns]
+    for i in reversed(range(len(keys) - 4)):
+        if keys[i].endswith("yyyy") and keys[i + 1 : i + 4] == ["mm", "dd", "hh24"]:
+            return dict(zip(PARTS, columns[i : i + 5], strict=False))
+    return None
 
 
 def find_months(columns: list[Column], given: bool = False) -> dict[str, Column] | None:

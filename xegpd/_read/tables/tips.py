@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from xegpd._durations import DAY, MINUTE, label
+from xegpd._durations import DAY, HOUR, MINUTE, label
 from xegpd._errors import InputError
 from xegpd._read.tables.axis import gaps_between, keeps, usual_gap
 from xegpd._read.tables.keywords import Options
@@ -34,13 +34,23 @@ def is_running(values: np.ndarray) -> bool:
     return bool(rises >= _FEWEST_TIPS and 8 * falls < rises)
 
 
-def daily_restart(series: Series) -> int | None:
-    """The time of day at which values that rise at any time nearly always fall, if there is one."""
-    change, clock = np.diff(series.values[:_YEARS]), series.stamps[1:_YEARS] % DAY
-    falls, rises = (np.unique(clock[at], return_counts=True) for at in (change < 0, change > 0))
-    if min(falls[1].sum(), rises[1].sum()) < _FEWEST_TIPS or 2 * rises[1].max() >= rises[1].sum():
-        return None
-    return int(falls[0][falls[1].argmax()]) if falls[1].max() >= 0.9 * falls[1].sum() else None
+def daily_restarts(series: Series, rows: int | None = _YEARS) -> np.ndarray:
+    """Which rows begin a day's total, if values rise at any time and fall at one time of day.
+
+    With daylight saving, or reports out of turn, that time varies by over an hour. Only the falls
+    then show where a day begins.
+    """
+    change, clock = np.diff(series.values[:rows], prepend=np.nan), series.stamps[:rows] % DAY
+    falls, rises = change < 0, change > 0
+    if min(falls.sum(), rises.sum()) >= _FEWEST_TIPS:
+        times, counts = np.unique(clock[falls], return_counts=True)
+        away = np.abs((clock - times[counts.argmax()] + DAY // 2) % DAY - DAY // 2)
+        for reach in (0, HOUR + 30 * MINUTE):
+            near = away <= reach
+            if near[falls].mean() >= 0.9 and near[rises].mean() < 0.5:
+                spread = np.unique(clock[rises], return_counts=True)[1]
+                return near & (falls | (reach == 0)) & (2 * spread.max() < spread.sum())
+    return np.zeros(len(change), bool)
 
 
 def _kind(series: Series, step: int | None) -> str | None:
@@ -49,14 +59,13 @@ def _kind(series: Series, step: int | None) -> str | None:
     wet = values[values > 0]
     if series.step or len(wet) < _FEWEST_TIPS:
         return None
-    running = is_running(values)
-    if not running and np.mean(wet == wet.min()) < 0.9:
-        return None
+    if is_running(values):
+        return None if _reading_interval(series) else "running"
     usual = usual_gap(stamps)
-    if usual is None or (keeps(stamps, usual) and (running or not (np.diff(stamps) < 50).any())):
+    if np.mean(wet == wet.min()) < 0.9 or usual is None:
         return None
-    if running:
-        return "running"
+    if keeps(stamps, usual) and not (np.diff(stamps) < 50).any():
+        return None
     gaps = np.diff(stamps)
     between_steps, repeated = (gaps % (step or MINUTE)).any(), (gaps == 0).any()
     # Dry rows show a record in steps, whose drizzle may well be one tip in each.
@@ -68,11 +77,12 @@ def _kind(series: Series, step: int | None) -> str | None:
 def sum_tips(parts: list[Series], options: Options, repairs: Repairs) -> list[Series]:
     """One station's log as depths on steps, stamped at their end. Other tables pass unchanged."""
     longest = max(parts, key=lambda one: len(one.stamps))
-    kind, step = options.tips or _kind(longest, options.step), options.step
+    stated = options.tips or ("running" if longest.running else None)
+    kind, step = stated or _kind(longest, options.step), options.step
     if kind is None:
         return parts
-    regular = (usual := usual_gap(longest.stamps)) is not None and keeps(longest.stamps, usual)
-    step = step or (usual if regular and kind == "running" else None)
+    every = _reading_interval(longest) if kind == "running" else None
+    step = step or every
     if step is None:
         what = "a row for each tip" if kind == "each" else "the running count"
         raise InputError(
@@ -83,17 +93,17 @@ def sum_tips(parts: list[Series], options: Options, repairs: Repairs) -> list[Se
         raise InputError(f'{longest}: a tip is a depth, not {longest.units}. Pass units="0.2 mm".')
     if kind == "each" and is_running(longest.values):
         raise InputError(f'{longest}: the values only rise, as a count does. Pass tips="running".')
-    if kind == "running" and regular and usual and step % usual:
+    if every and step % every:
         raise InputError(
-            f"{longest}: the count is read every {label(usual)}, which gives no totals over "
-            f'{label(step)}. Pass step="{label(usual)}".'
+            f"{longest}: the count is read every {label(every)}, which gives no totals over "
+            f'{label(step)}. Pass step="{label(every)}".'
         )
-    repairs.add(_SUMMED, options.tips is None, quoted(longest.column))
+    repairs.add(_SUMMED, stated is None, quoted(longest.column))
     log = _joined(parts)
     lost = np.empty(0, np.int64)
     if kind == "running":
         log.keep(~np.isnan(log.values))
-        lost = _difference(log, usual if regular else None, step, repairs)
+        lost = _difference(log, every, step, repairs)
     elif np.count_nonzero(np.isnan(log.values)) <= log.removed:
         # Codes mark a fault, but a row that is merely empty is another sensor's.
         lost = _end_of_step(log.stamps[np.isnan(log.values)], step)
@@ -103,6 +113,16 @@ def sum_tips(parts: list[Series], options: Options, repairs: Repairs) -> list[Se
     summed.values[np.isin(ends, lost)] = np.nan
     summed.add(lost, np.nan)
     return [summed]
+
+
+def _reading_interval(series: Series) -> int | None:
+    """How often a count is read. None if it is written at each tip, among other sensors' rows."""
+    read = ~np.isnan(series.values)
+    stamps, rises = series.stamps[read], np.diff(series.values[read])
+    tip = rises[rises > 0].min(initial=np.inf)
+    usual = usual_gap(stamps)
+    by_tip = not read.all() and len(rises) and np.mean(np.isclose(rises, tip)) > 0.9
+    return usual if usual and keeps(stamps, usual) and not by_tip else None
 
 
 def _end_of_step(stamps: np.ndarray, step: int) -> np.ndarray:
@@ -135,8 +155,8 @@ def _difference(log: Series, every: int | None, step: int, repairs: Repairs) -> 
         rises[0] = tip  # each row is a tip, and so is the first
     # A count that starts again from nothing hides no rain, unless it is only read now and then.
     restarts = falls & (counts < 1.5 * tip) & (every is None)
-    if every is not None and (clock := daily_restart(log)) is not None:
-        restarts = stamps % DAY == clock
+    if every is not None and (daily := daily_restarts(log, None)).any():
+        restarts = daily
     rises[restarts] = counts[restarts]
     unknown = falls & ~restarts
     if every is not None:

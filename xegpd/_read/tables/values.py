@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from xegpd._errors import InputError
+from xegpd._read.tables.keywords import Options
 from xegpd._read.tables.marks import Mark, Rules, mark_of
 from xegpd._read.tables.repairs import quoted
 from xegpd._read.tables.sheet import distinct
@@ -76,13 +77,17 @@ class NumberReader:
         Those typed beside numbers.
     """
 
-    def __init__(self, decimal: str | None, missing: tuple[str, ...], codes: Rules) -> None:
+    def __init__(self, options: Options, codes: Rules) -> None:
         self.units: set[str] = set()
         self._codes, self._words = codes, {**_WORDS, **codes}
-        self._decimal = decimal
+        self._decimal = options.decimal
         self._marks: set[str] = set()
-        self._missing_texts = {plain(text) for text in missing}
-        self._missing = [n for n in map(loose_float, missing) if n is not None]
+        self._missing_texts = {plain(text) for text in options.missing}
+        self._dry_texts = {plain(text) for text in options.dry}
+        self._missing, self._dry = (
+            [n for n in map(loose_float, texts) if n is not None]
+            for texts in (options.missing, options.dry)
+        )
 
     def read(self, column: Any) -> tuple[np.ndarray, np.ndarray, dict[int, str]]:
         """The values, their marks, and what is wrong with each row that could not be read."""
@@ -94,6 +99,9 @@ class NumberReader:
         self._learn_marks(list(rest.values()))
         faults = {}
         for i, text in rest.items():
+            if (text or "empty") in self._dry_texts or text in self._dry_texts:
+                values[i], marks[i] = (0, Mark.NONE) if text else (np.nan, Mark.EMPTY)
+                continue
             marks[i] = mark_of(text, self._words)
             if text in self._missing_texts or _NO_VALUE.fullmatch(text):
                 marks[i] *= marks[i] > Mark.MISSING
@@ -107,6 +115,8 @@ class NumberReader:
                 faults[i] = f"{quoted(texts[i])} {error}"
         if self._missing:
             values[np.isin(values, self._missing)] = np.nan
+        if self._dry:
+            values[np.isin(values, self._dry)] = 0
         bad = np.flatnonzero(np.isin(codes, list(faults))) if faults else ()
         marks = marks[codes] if marks.any() else np.zeros(len(codes), np.int8)
         return values[codes], marks, {int(row): faults[codes[row]] for row in bad}
@@ -151,8 +161,8 @@ class NumberReader:
         if number is None or math.isnan(number):
             mark = f" with decimal={self._decimal!r}" if self._decimal else ""
             raise InputError(
-                f"is not a number{mark}. If it means no value, list it in missing=. If it means a "
-                "trace, write T in its place."
+                f"is not a number{mark}. If it means no value, list it in missing=. If it means "
+                "no rain or a trace, list it in dry=."
             )
         return number
 
