@@ -228,7 +228,7 @@ def test_mistakes(design, rain):
         "lost the attributes": lambda: design.drop_attrs().egpd.diagnose(rain),
         "needs a fit": lambda: rain.egpd.diagnose(design),
         "where rain is needed": lambda: design.egpd.diagnose(design),
-        "such as 1 h or 6 h": lambda: design.egpd.diagnose(rain, durations="2h"),
+        "such as 3 h or 6 h": lambda: design.egpd.diagnose(rain, durations="4h"),
         "must be above 1": lambda: design.egpd.diagnose(rain, return_periods=0.5),
         "all seasons together": lambda: design.sel(season="JJA").egpd.diagnose(rain),
         "different settings": lambda: mixed.egpd.diagnose(rain),

@@ -14,7 +14,7 @@ from xegpd._result.provenance import loaded
 from xegpd._result.wording import caption
 from xegpd._status import Flag, Status
 
-KINDS = ["paper", "design", "pooled", "format 1"]
+KINDS = ["paper", "design", "pooled", "format 1", "trend", "future summer"]
 DIMS = ("duration", "return_period")
 
 

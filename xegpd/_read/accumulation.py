@@ -17,10 +17,10 @@ _NOISE = 0.05
 def first_steps(timeline: Timeline, accumulated: str) -> np.ndarray:
     """The numbers of the steps that follow a restart, and so hold only their own rain."""
     period, offset = restarts_of(accumulated)
+    if period == "total" or not len(timeline.runs):
+        return np.empty(0, np.int64)
     step, phase = timeline.step, timeline.phase
     first, stop = int(timeline.runs[0, 0]), int(timeline.runs[-1].sum())
-    if period == "total":
-        return np.empty(0, np.int64)
     if period == "monthly":
         # A daily value is stamped with its day, unless the time of the restart is given.
         if step >= DAY and offset is None:
