@@ -179,7 +179,7 @@ def settings_note(fit: xr.Dataset) -> str:
 def band_note(fit: xr.Dataset, what: str = "bands") -> str:
     """Such as "bands: 95% bootstrap intervals"."""
     level = f"{100 * fit.attrs['confidence']:g}% " if "confidence" in fit.attrs else ""
-    method = plain(fit.attrs.get("interval", "")).replace("fast", "fast (sandwich)")
+    method = plain(fit.attrs.get("interval", ""))
     return " ".join(f"{what}: {level}{method} intervals".split())
 
 
