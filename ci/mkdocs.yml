@@ -41,8 +41,11 @@ nav:
       - A large archive: walk-cluster.md
   - Method:
       - model.md
-      - presets.md
+      - design.md
+      - pooling.md
+      - trends.md
       - uncertainty.md
+      - accuracy.md
       - paper.md
   - Rain:
       - inputs.md
