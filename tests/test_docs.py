@@ -130,7 +130,7 @@ def test_the_gev_of_the_warming_example_has_the_right_error(warming):
     """
     rng, years, m, g = np.random.default_rng(0), 4000, 4, np.euler_gamma
     temperature = rng.standard_normal(years)
-    maxima = 1.07**temperature * stats.gumbel_r.rvs(40, 10, years, rng)
+    maxima = 1.07**temperature * stats.gumbel_r.rvs(40, 10, years, random_state=rng)
     slope, lower, upper = np.log1p(warming["gev_slope"](maxima, temperature) / 100)
     error = (years * (m**2 + 2 * m * (g - 1) + (1 - g) ** 2 + np.pi**2 / 6)) ** -0.5
     assert (upper - lower) / (2 * 1.96) == pytest.approx(error, rel=0.1)
