@@ -207,6 +207,11 @@ def test_a_storm_that_a_neighbour_saw_too_is_no_spike(network):
     network[1].loc["2007-07-29 11:00":"2007-07-29 13:00"] = [0, 170, 0]
     assert list(network.egpd.check(neighbours=False).test) == ["spike", "spike"]
     assert network.egpd.check().empty
+    for degrees, spikes in ((0.7, 0), (1.1, 2)):  # 78 and 122 km
+        apart = network.assign_coords(lat=("station", degrees * np.arange(5.0)))
+        assert len(apart.assign_coords(lon=0 * apart.lon).egpd.check()) == spikes
+    network[1].loc["2007-07-29 12:00"] = 180  # a code, or a fault of the archive
+    assert list(network.egpd.check().test) == ["spike", "spike"]
 
 
 @pytest.fixture(scope="module")

@@ -10,6 +10,8 @@ from xegpd._counts.monthly import best_stretch, ratio
 from xegpd._kernels.cleaning import UNITS_PER_MM
 
 REACH_KM = 50.0
+# Cloudbursts are too small for a neighbour to share, but come in numbers across an air mass.
+_AIR_MASS_KM = 100.0
 _CANDIDATES, _MOST = 12, 6
 _SHARED_DAYS, _LEAST_CORRELATION = 300, 0.5
 _RAIN_CLASSES = np.array([2.0, 5.0, 10.0])
@@ -190,31 +192,40 @@ def disagreements(
 
 
 def _is_shared_drought(clock: Clock, period: Period, around: np.ndarray) -> bool:
+    if period.test != "dry_spell":
+        return False
     first, last = np.searchsorted(clock.days, [period.first, period.stop - 1], side="right") - 1
     during = around[:, first : last + 1]
     during = during[np.isfinite(during).mean(axis=1) > 0.8]
     return len(during) >= 2 and bool(np.nansum(during, axis=1).max() < 10)
 
 
-def _clear(clock: Clock, days: Days, alike: list[np.ndarray], periods: list[list[Period]]) -> None:
-    """Drop the spikes and dry spells that neighbours saw too. Such a storm rejoins its day."""
+def _clear_spikes(
+    clock: Clock, days: Days, places: np.ndarray | None, periods: list[list[Period]]
+) -> None:
+    """Drop the spikes at whose time other gauges had a cloudburst. Such a storm rejoins its day."""
     spikes = {
         (cell, period): int(np.searchsorted(clock.days, period.first, side="right")) - 1
         for cell, found in enumerate(periods)
         for period in found
         if period.depth
     }
+    if not spikes:
+        return
     peaks = days.peaks.copy()
+    means = ratio(np.nansum(days.totals, axis=1), np.isfinite(days.totals).sum(axis=1))
     for (cell, period), day in spikes.items():
         peaks[cell, day] = max(peaks[cell, day], period.depth)
     for (cell, period), day in spikes.items():
-        if np.any(peaks[alike[cell], max(day - 1, 0) : day + 2] >= period.depth / 2.5):
+        # A gauge in another unit is no witness. Nor is the very same depth, which is a code.
+        witnesses = means < 3 * means[cell]
+        if places is not None:
+            witnesses &= np.linalg.norm(places - places[cell], axis=1) <= _AIR_MASS_KM
+        witnesses[cell] = False
+        seen = peaks[witnesses, max(day - 1, 0) : day + 2]
+        if np.any((seen >= period.depth / 2.5) & (seen != np.float32(period.depth))):
             periods[cell].remove(period)
             days.totals[cell, day] += period.depth
-    for found, near in zip(periods, alike, strict=True):
-        for period in [period for period in found if period.test == "dry_spell"]:
-            if _is_shared_drought(clock, period, days.totals[near]):
-                found.remove(period)
 
 
 def compare(
@@ -226,9 +237,10 @@ def compare(
     ratios = [
         usual_ratios(clock, totals[cell], totals[near]) for cell, near in enumerate(neighbours)
     ]
-    pairs = list(zip(neighbours, ratios, strict=True))
-    _clear(clock, days, [near[np.abs(np.log(usual)) < np.log(3)] for near, usual in pairs], periods)
-    for cell, (near, usual) in enumerate(pairs):
+    _clear_spikes(clock, days, places, periods)
+    for cell, (near, usual) in enumerate(zip(neighbours, ratios, strict=True)):
+        alike = totals[near[np.abs(np.log(usual)) < np.log(3)]]
+        periods[cell] = [p for p in periods[cell] if not _is_shared_drought(clock, p, alike)]
         usable = np.isfinite(usual)
         others = totals[near[usable]] * usual[usable, None]
         new = list(wrong_unit(clock, usual))

@@ -16,7 +16,7 @@ from xegpd._check.listing import read_listing, times_of
 from xegpd._check.mask import cells_of
 from xegpd._check.series import Clock, plan_of
 from xegpd._counts.depths import depths_of
-from xegpd._durations import label
+from xegpd._durations import DAY, label
 from xegpd._errors import InputError
 from xegpd._extras import require
 from xegpd._kernels.cleaning import UNITS_PER_MM
@@ -90,9 +90,11 @@ def record(
         )
     else:
         figure, axes = style.panels(3, ax)
+    seen = np.flatnonzero(view.observed.any(axis=0))
+    first, last = seen[[0, -1]] // 12 if seen.size else (0, view.totals.shape[1] - 1)
     for draw, one in zip((_completeness, _totals, _storms), axes, strict=True):
         draw(one, view)
-        one.set_xlim(view.first_year, view.first_year + view.totals.shape[1])
+        one.set_xlim(view.first_year + first, view.first_year + last + 1)
         one.xaxis.set_major_locator(plt.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         one.xaxis.set_major_formatter("{x:.0f}")
     for one in axes[1:]:
@@ -142,7 +144,7 @@ def _overview(rain: xr.Dataset | xr.DataArray, suspect: Any, **options: Any) -> 
     owners = cells.reshape(tuple(sizes.values()))[tuple(places.T)] + np.zeros(len(places))
     table = cell_table(sizes, source.coords, cells)
     return _Overview(
-        [style.plain(", ".join(map(_short, row))) for row in table.to_numpy(object)],
+        [style.plain(", ".join(_distinct(row))) for row in table.to_numpy(object)],
         first_year,
         observed,
         totals,
@@ -152,8 +154,10 @@ def _overview(rain: xr.Dataset | xr.DataArray, suspect: Any, **options: Any) -> 
     )
 
 
-def _short(value: Any) -> str:
-    return f"{value:.7g}" if isinstance(value, float) else str(value)[:30]
+def _distinct(labels: np.ndarray) -> list[str]:
+    """A cell's labels, without a name that repeats its id."""
+    texts = [f"{x:.7g}" if isinstance(x, float) else str(x)[:30] for x in labels]
+    return list(dict.fromkeys(texts)) if all(isinstance(x, str) for x in labels) else texts
 
 
 def _largest(clock: Clock, rain: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
@@ -234,9 +238,11 @@ def _storms(ax: "Axes", view: _Overview) -> None:
     ):
         time, depth = largest[..., 0], largest[..., 1]
         entries.append((ax.scatter(time, depth, size, color=colour, marker=marker), label(seconds)))
+        # In years, to the middle of a storm's last step.
+        lasts = (seconds - min(view.storms) / 2) / (365.25 * DAY)
         for cell, start, end in view.suspect:
             times = time[int(cell)]
-            doubted.append(largest[int(cell), (times > start - seconds / 3.2e7) & (times < end)])
+            doubted.append(largest[int(cell), (times + lasts > start) & (times < end)])
     rings = np.concatenate([np.empty((0, 2)), *doubted])
     if rings.size:
         ring = ax.scatter(*rings.T, 70, facecolors="none", edgecolors=_SUSPECT)
