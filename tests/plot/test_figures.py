@@ -107,7 +107,7 @@ def test_idf_shows_the_levels_their_bounds_and_the_rain(design, rain, kind, name
     np.testing.assert_allclose(np.unique(corners), bounds)
     depths = one.egpd.diagnose(rain).empirical_level.sel(return_period=2)
     np.testing.assert_allclose(points.get_ydata(), depths * level[name] / level.return_level)
-    assert "95% fast" in words(ax.figure) and "short record" in words(ax.figure)
+    assert "95% confidence intervals" in words(ax.figure) and "short record" in words(ax.figure)
 
 
 def test_points_are_raised_for_the_step_like_the_curves(rain):

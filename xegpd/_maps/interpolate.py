@@ -198,6 +198,8 @@ def _attributes(gauges: Gauges) -> dict[str, Any]:
     used = np.unique(np.concatenate([network.index for network in gauges.networks]))
     lon_lat = np.column_stack([v.values.ravel()[used] for v in (gauges.lon, gauges.lat)])
     attrs["gauge_positions"] = json.dumps(lon_lat.round(5).tolist())
+    if "tail_factor" in gauges.fit:
+        attrs["gauge_tail"] = "generalized Pareto"
     if gauges.covariates:
         attrs["covariates"] = ",".join(map(str, gauges.covariates))
     return attrs

@@ -100,7 +100,7 @@ def idf(
     notes = [style.settings_note(fit)]
     if shaded:
         notes.append(f"{style.band_note(fit)} at {style.listed([f'{p:g}' for p in shaded])} years")
-    notes += [] if rain is None else ["points: empirical levels"]
+    notes += [] if rain is None else [f"points: empirical levels{style.as_recorded(fit)}"]
     style.footnote(figure, axes, notes, ax is None)
     return figure
 

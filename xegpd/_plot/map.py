@@ -24,6 +24,7 @@ from xegpd._plot.map_guides import (
     km_per_unit,
 )
 from xegpd._result.summary import flag_counts, resolution_warning
+from xegpd._result.wording import scaling_unit
 from xegpd._status import Flag
 
 if TYPE_CHECKING:
@@ -261,7 +262,7 @@ def _titled(ds: xr.Dataset, array: xr.DataArray) -> xr.DataArray:
     if str(array.name) in ("scaling", "scaling_lower", "scaling_upper"):
         side = str(array.name).partition("_")[2]
         words = f"{side} bound of the change of depth" if side else "change of depth"
-        return array.assign_attrs(long_name=words, units=style.scaling_unit(ds).replace(r"\$", "$"))
+        return array.assign_attrs(long_name=words, units=scaling_unit(ds))
     if "derived" in ds and ds["derived"].any() and array.attrs.get("units") in ("mm", "mm h-1"):
         return array.assign_attrs(long_name=f"derived from the {array.attrs.get('long_name')}")
     return array

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _EMPTY = "0.82"
-_BEYOND, _UNSURE = ("////", (1, 1, 1, 0.6)), ("\\" * 4, (0, 0, 0, 0.45))
+_BEYOND, _UNSURE = ("////", (1, 1, 1, 0.6)), ("\\" * 4, (0, 0, 0, 0.6))
 # Of the map's width or height. Shorter contours only ring a gauge or a single cell.
 _SHORTEST_CONTOUR = 0.15
 

@@ -79,6 +79,12 @@ def _centre(name: str, least: float) -> float | None:
     )
 
 
+def _diverging() -> Any:
+    """Brown to green, without the darkest ends, on which hatching would not show."""
+    colours = style.pyplot().colormaps["BrBG"](np.linspace(0.13, 0.87, 255))
+    return require("matplotlib.colors", "plot").ListedColormap(colours, "BrBG")
+
+
 def scale_of(array: xr.DataArray, cmap: Any, vmin: float | None, vmax: float | None) -> Scale:
     colors, name = require("matplotlib.colors", "plot"), str(array.name)
     values = array.values.astype(float)
@@ -96,10 +102,10 @@ def scale_of(array: xr.DataArray, cmap: Any, vmin: float | None, vmax: float | N
     if centre == 1:
         # A halving is as large as a doubling.
         reach = max(high, 1 / max(low, values[values > 0].min(initial=1)), 1.02)
-        low, high, default, kind = 1 / reach, reach, "BrBG", colors.LogNorm
+        low, high, default, kind = 1 / reach, reach, _diverging(), colors.LogNorm
     elif centre == 0:
         high = max(abs(low), abs(high)) or 1
-        low, default = -high, "BrBG"
+        low, default = -high, _diverging()
     elif name.startswith(_DEPTHS) and not name.endswith("_width"):
         default = "viridis_r"
         kind = colors.LogNorm if low > 0 and least > 0 and high > 4 * low else kind

@@ -68,6 +68,9 @@ def draw_graticule(ax: "Axes", canvas: Canvas, degrees: list[np.ndarray] | None)
         # A line that only clips a corner leaves no room for its name.
         if (np.ptp(vertices, axis=0) / np.ptp(canvas.limits, axis=1)).max() < 0.35:
             continue
+        along = int(not meridian)
+        if end[along] > np.average(canvas.limits[along], weights=(1, 6)):
+            continue
         look: dict[str, Any] = {"va": "top" if meridian else "bottom", "path_effects": halo()}
         nudge = require("matplotlib.transforms", "plot").offset_copy
         look["transform"] = nudge(

@@ -134,6 +134,7 @@ def shapes(fit: xr.Dataset, *, ax: Any = None) -> "Figure":
         notes.append(f"boxes: quartiles of {fit['replicate'].size} replicates")
     if "xi_lower" in fit:
         notes += [style.band_note(fit, "bars"), "points: estimates"]
+    notes += ["rare levels also follow a tail of their own, tail_shape"] * ("tail_shape" in fit)
     style.footnote(figure, axes, notes, ax is None)
     return figure
 

@@ -79,7 +79,7 @@ def return_levels(
     notes = [style.settings_note(fit)]
     notes += [style.band_note(fit)] if "return_level_lower" in curves else []
     if years:
-        notes.append("points: observed annual maxima, at Gringorten's positions")
+        notes.append(f"points: annual maxima at Gringorten's positions{style.as_recorded(fit)}")
         if "windows" in names_of(fit, "definition"):
             notes.append("the curves count every window, so they need not follow the maxima")
     elif rain is not None:

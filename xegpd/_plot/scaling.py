@@ -12,6 +12,7 @@ from xegpd._plot import facets, style
 from xegpd._result.format import require
 from xegpd._result.provenance import loaded
 from xegpd._result.summary import flag_counts
+from xegpd._result.wording import scaling_unit
 from xegpd._status import Flag
 
 if TYPE_CHECKING:
@@ -41,9 +42,9 @@ def scaling(fit: xr.Dataset, *, ax: Any = None) -> "Figure":
     Examples
     --------
     >>> import xegpd
-    >>> rain = xegpd.simulate(seed=0)
-    >>> fit = rain.egpd.fit(["1h", "24h"], preset="design", covariate="time")  # doctest: +SKIP
-    >>> figure = fit.egpd.plot.scaling()  # doctest: +SKIP
+    >>> rain = xegpd.simulate(30, warming=3, seed=0)
+    >>> fit = rain.egpd.fit(["1h", "24h"], preset="design", covariate=rain.warming)
+    >>> figure = fit.egpd.plot.scaling()
     """
     if "scaling" not in require(fit, "status"):
         raise InputError(
@@ -101,7 +102,7 @@ def _draw(ax: "Axes", fit: xr.Dataset, seconds: np.ndarray, rows: np.ndarray, na
         line = ax.axhline(rate, color=style.COLOURS[2], linestyle="--", linewidth=1.2)
         entries[f"Clausius-Clapeyron, {_CLAUSIUS_CLAPEYRON:g}% per kelvin"] = line
     style.duration_axis(ax, seconds)
-    ax.set_ylabel(f"Change of depth ({style.scaling_unit(fit)})")
+    ax.set_ylabel(f"Change of depth ({style.plain(scaling_unit(fit))})")
     ax.margins(y=0.12)
     style.tidy(ax)
     return entries

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
+from operator import or_
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +14,8 @@ from xegpd._durations import DAY, HOUR, MINUTE, label
 from xegpd._errors import InputError
 from xegpd._extras import require
 from xegpd._result.schema import SPAN
-from xegpd._result.wording import caption
-from xegpd._status import Flag
+from xegpd._result.wording import allowance_words, caption, derived_words
+from xegpd._status import MISREAD, Flag
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -179,14 +181,14 @@ def settings_note(fit: xr.Dataset) -> str:
 def band_note(fit: xr.Dataset, what: str = "bands") -> str:
     """Such as "bands: 95% bootstrap intervals"."""
     level = f"{100 * fit.attrs['confidence']:g}% " if "confidence" in fit.attrs else ""
-    method = plain(fit.attrs.get("interval", ""))
+    method = plain(fit.attrs.get("interval", "")).replace("fast", "confidence")
     return " ".join(f"{what}: {level}{method} intervals".split())
 
 
-def scaling_unit(fit: xr.Dataset) -> str:
-    """Such as "% per K"."""
-    unit = "year" if fit.attrs.get("covariate") == "time" else fit.attrs.get("covariate_units")
-    return f"% per {plain(unit).replace('degC', '°C') if unit not in (None, '', '1') else 'unit'}"
+def as_recorded(fit: xr.Dataset) -> str:
+    """What to add to the name of observations that stand beside levels of another climate."""
+    moved = "covariate_value" in fit.variables or allowance_words(fit) or derived_words(fit)
+    return ", not adjusted as the curves are" if moved else ""
 
 
 def covariate_note(fit: xr.Dataset) -> str:
@@ -207,6 +209,9 @@ def caution_of(cell: xr.Dataset) -> str:
     words |= {Flag.HEAVY_TAIL: "very heavy tail", Flag.SHORT_RECORD: "short record"}
     words |= {Flag.SUSPECT_VALUES: "suspect values", Flag.DISCORDANT: "unlike its pool"}
     words |= {Flag.COVARIATE_EXTRAPOLATED: "covariate beyond the record"}
+    words |= {reduce(or_, MISREAD): "rain may be misread"}
+    if "covariate_value" in cell.variables:
+        words |= {Flag.WEAK_TREND: "the record cannot tell the trend"}
     flags = int(cell["flags"].fillna(0))
     raised = [text for flag, text in words.items() if flags & flag]
     if "extrapolated" in cell and cell["extrapolated"] > 0:

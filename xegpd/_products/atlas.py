@@ -16,12 +16,13 @@ from xegpd._plot import style
 from xegpd._products import atlas_levels, atlas_places
 from xegpd._products.csv_file import inert
 from xegpd._products.rounding import step_note
+from xegpd._products.statements import meanings
 from xegpd._result import format as result_format
 from xegpd._result.levels import levels, shown_durations
 from xegpd._result.provenance import cautions, loaded, warn_of_cautions
 from xegpd._result.schema import SPAN
 from xegpd._result.summary import extrapolation_warning, resolution_warning
-from xegpd._result.wording import caption, names_of
+from xegpd._result.wording import caption
 from xegpd._version import __version__
 from xegpd._writing import replacing
 
@@ -29,11 +30,6 @@ _MOST_CELLS, _MOST_BYTES, _MOST_DURATIONS = 100_000, 25_000_000, 14
 _USUAL = [m * MINUTE for m in (5, 10, 15, 30)] + [h * HOUR for h in (1, 2, 3, 6, 12)]
 _USUAL += [d * DAY for d in (1, 2, 3)]
 _SCRIPTS = ("atlas_data.js", "atlas_map.js", "atlas_place.js", "atlas.js")
-_MEANINGS = {
-    "annual_max": "The largest total of a year exceeds the T-year level with a chance of 1 in T.",
-    "storms": "One storm in T years exceeds the T-year level, on average.",
-    "windows": "One window in T years exceeds the T-year level, on average.",
-}
 
 
 def to_atlas(
@@ -101,7 +97,7 @@ def to_atlas(
             title=title or "Rainfall atlas",
             caption=caption(fit),
             span=" to ".join(str(fit.attrs[key]) for key in SPAN if key in fit.attrs),
-            meanings=[_MEANINGS[name] for name in names_of(fit, "definition")],
+            meanings=meanings(fit),
             cautions=[words for words in general if words and words != extrapolation_warning(fit)],
             references=fit.attrs.get("references"),
             version=__version__,

@@ -21,6 +21,7 @@ from xegpd._products import sections, statements
 from xegpd._products.cells import cell_names
 from xegpd._products.compare import LEAST_YEARS
 from xegpd._products.formula import SYMBOLS
+from xegpd._products.method import CITATION, allowance, method
 from xegpd._products.study import Study, study_of
 from xegpd._result.provenance import carried, in_words, per_cell, warn_of_cautions
 from xegpd._result.spelling import accepts_periods
@@ -76,7 +77,7 @@ def _figures(study: Study, cells: Sequence[int]) -> dict[str, Any]:
     curves = [_picture(idf, fit.isel(at), return_periods=study.periods) for at in places]
     if study.rain is None or study.maxima is None:
         return {"curves": curves, "observed": None}
-    options = {"durations": _some(study.maxima["duration"].values, 4), **study.reading}
+    options = {"durations": _some(study.maxima["duration"].values, 3), **study.reading}
     observed = [
         _picture(fit.isel(at).egpd.plot.return_levels, study.rain.isel(at), **options)
         for at in places
@@ -88,7 +89,7 @@ def _checks(study: Study) -> dict[str, Any]:
     if study.rain is None:
         return {"suspect": None}
     found = check(study.rain, accumulated=study.fit.attrs.get("accumulated"), **study.reading)
-    labels = [dim for dim in study.fit["status"].dims if dim in found]
+    labels = [dim for dim in study.rain.dims[:-1] if dim in found]
     table = sections.suspect_table(found.head(_MOST_SUSPECT), labels)
     return {"suspect": table, "suspect_count": len(found)}
 
@@ -133,7 +134,8 @@ def _levels(study: Study) -> dict[str, Any]:
         "maxima": sections.maxima_tables(study, 0) if size == 1 and study.maxima else [],
         "formulas": list(sections.formula_tables(study, listed)),
         "span": f"{' to '.join(map(label, study.seconds[[0, -1]]))}, and from {first} to {last}",
-        "allowance": statements.allowance(study.fit),
+        "allowance": allowance(study.fit),
+        "climate": sections.climate_tables(study, listed),
     }
 
 
@@ -205,8 +207,8 @@ def to_html(
         quality=[sections.quality_table(study, range(size))] if 1 < size <= _MOST_TABLES else [],
         least_years=LEAST_YEARS,
         symbols=SYMBOLS,
-        method=statements.method(fit),
-        citation=statements.CITATION,
+        method=method(fit),
+        citation=CITATION,
         limits=statements.limits(study),
         settings=statements.settings(fit),
         **_checks(study),

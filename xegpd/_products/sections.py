@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from xegpd._diagnostics.maxima import year_names
 from xegpd._durations import from_timedelta, label
 from xegpd._products.cells import cell_names
 from xegpd._products.compare import METHODS
@@ -13,6 +14,7 @@ from xegpd._products.rounding import rounded
 from xegpd._products.statements import number, quality
 from xegpd._products.study import Study
 from xegpd._result.provenance import in_words, per_cell
+from xegpd._result.wording import scaling_unit
 
 # As many columns as a printed page holds.
 _MOST_COLUMNS = 9
@@ -131,11 +133,11 @@ def maxima_tables(study: Study, cell: int) -> Iterator[Table]:
     rows = [
         [f"{year}{'' if used else '*'}", f"{np.floor(1000 * share) / 10:g}%", *_rounded(row)]
         for year, share, used, row in zip(
-            maxima["year"].values, shares, usable, depths, strict=True
+            year_names(maxima), shares, usable, depths, strict=True
         )
         if share
     ]
-    caption = "Annual maxima in mm, as recorded"
+    caption = "Annual maxima in mm, as recorded, of windows without a gap"
     if (~usable & (shares > 0)).any():
         caption += ". Years marked * have too many gaps for the plot, the GEV and the Gumbel"
     head = ["Year", "Complete", *map(label, from_timedelta(maxima["duration"].values))]
@@ -150,6 +152,23 @@ def comparison_tables(study: Study, cell: int, chosen: np.ndarray) -> Iterator[T
     head = ["Duration", *[*METHODS.values()] * chosen.size]
     rows = _rows(from_timedelta(found["duration"].values), _rounded(depths[:, chosen]))
     return _split(Table(caption, head, rows, [years(t) for t in study.periods[chosen]]))
+
+
+def climate_tables(study: Study, cells: Sequence[int]) -> Iterator[Table]:
+    """Each cell's trend, and the factors of a single cell's allowance."""
+    if study.scaling is not None:
+        seconds, values = study.scaling
+        names = cell_names(study.fit["status"])
+        rows = [
+            [names[cell], *("{:.3g}\n{:.3g} to {:.3g}".format(*sides) for sides in values[cell])]
+            for cell in cells
+        ]
+        caption = f"Change of depth in {scaling_unit(study.fit)}, with its {study.interval_name}"
+        yield from _split(Table(caption, ["Place", *map(label, seconds)], rows), 7)
+    if study.fit["status"].size == 1 and study.factors is not None:
+        entries = np.vectorize(lambda f: f"{f:.3f}" if np.isfinite(f) else "-")(study.factors[0])
+        head = ["Duration", *map(years, study.periods)]
+        yield from _split(Table("Factor of the allowance", head, _rows(study.seconds, entries)))
 
 
 def _coefficient(value: float) -> str:

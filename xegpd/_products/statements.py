@@ -1,4 +1,4 @@
-"""What a document says in words: the data, the method, its limits and the settings."""
+"""What a document says in words: the data, the limits and the settings."""
 
 import json
 from collections.abc import Iterable
@@ -15,14 +15,8 @@ from xegpd._products.study import Study
 from xegpd._result.levels import known_durations
 from xegpd._result.provenance import per_cell, provenance
 from xegpd._result.schema import SPAN
-from xegpd._result.tabulated import is_tabulated
-from xegpd._result.wording import allowance_words, caption, covariate_words, names_of
+from xegpd._result.wording import caption, derived_words, names_of
 
-CITATION = (
-    "Ailliot, Gaetan and Naveau (2026), A parsimonious tail compliant multiscale statistical model "
-    "for aggregated rainfall. Advances in Water Resources 208, 105216. "
-    "doi:10.1016/j.advwatres.2026.105216"
-)
 _MEANINGS = {
     "windows": "Disjoint windows exceed the T-year level once in T years on average.",
     "storms": "Separate storms exceed the T-year level once in T years on average.",
@@ -31,22 +25,6 @@ _MEANINGS = {
         'The preset "paper" describes all wet windows, and its rare levels can be too low at short '
         'durations. To size a structure, fit with preset="design".'
     ),
-}
-_MODEL = (
-    "The rain of a window is modelled as a Poisson number of events, whose depths follow an "
-    "extended generalized Pareto distribution. One model serves all durations, so a level never "
-    "falls as the duration or the return period grows."
-)
-_RECIPES = {
-    "paper": 'The preset "paper" fits it to all wet windows by composite likelihood, as published.',
-    "design": (
-        'The preset "design" is the recipe of xegpd, and goes beyond the publication: the model is '
-        "fitted by season to sliding totals, and tied to the largest observed storms."
-    ),
-}
-_INTERVALS = {
-    "fast": "Intervals come from a normal approximation that allows for dependent windows.",
-    "bootstrap": "Intervals come from fitting again to resampled blocks of the record.",
 }
 _SETTINGS = {
     "rain_variable": "Rain variable",
@@ -62,8 +40,10 @@ _SETTINGS = {
     "block": "Resampled block",
     "mm_per_input_unit": "Millimetres in a unit of the input",
     "xegpd_version": "Fitted by xegpd",
+    "n_members": "Number of members",
 }
 _NO_SETTINGS = {"Conventions", "title", "source", "references", "xegpd_format", "coordinates"}
+_NO_SETTINGS |= {"gauge_positions"}
 _QUALITY = {
     "years": ("Years observed", 1),
     "annual_total": ("Rain (mm a year)", 0),
@@ -116,7 +96,7 @@ def quality(study: Study) -> dict[str, np.ndarray]:
     found = {
         words: per_cell(fit, name).values.ravel().astype(float).round(digits)
         for name, (words, digits) in _QUALITY.items()
-        if name in fit
+        if name in fit and fit[name].notnull().any()
     }
     if study.maxima is not None:
         shares = study.by_cell(study.maxima["completeness"], "year")
@@ -143,26 +123,6 @@ def record(study: Study, rain: Any) -> dict[str, str]:
     return {key: value for key, value in facts.items() if value}
 
 
-def allowance(fit: xr.Dataset) -> str:
-    if words := "; ".join(filter(None, [allowance_words(fit), covariate_words(fit)])):
-        return (
-            f"The levels are adjusted: {words}. Observed maxima, and the GEV and Gumbel fitted to "
-            "them, are not."
-        )
-    return "No allowance for climate change is recorded. A fit describes its record's climate."
-
-
-def method(fit: xr.Dataset) -> list[str]:
-    parts = [_MODEL, *(_RECIPES[name] for name in names_of(fit, "preset"))]
-    if "pool" in fit.attrs:
-        parts.append("Neighbouring records were pooled, and each keeps its own scale.")
-    if is_tabulated(fit):
-        parts.append("The levels were then interpolated between the gauges.")
-    if "return_level_lower" in fit and fit.attrs.get("interval") in _INTERVALS:
-        parts.append(_INTERVALS[fit.attrs["interval"]])
-    return parts
-
-
 def limits(study: Study) -> list[str]:
     fit, longest, known = study.fit, study.periods.max(), known_durations(study.fit)
     parts = []
@@ -178,13 +138,23 @@ def limits(study: Study) -> list[str]:
             f"A return period is an average, not a schedule. The {longest:,.10g}-year level has a "
             f"{1 - (1 - 1 / longest) ** _LIFETIME:.0%} chance of being passed in {_LIFETIME} years."
         )
+    if study.bounded:
+        parts.append(
+            "Intervals show what a record of this length leaves open. They leave out faults of the "
+            "gauge, such as rain lost to wind, and any change of climate that was not fitted."
+        )
+    elif derived_words(fit):
+        parts.append("Levels that were changed after the fit have no intervals.")
+    else:
+        parts.append('The uncertainty of the levels is not shown. For that, fit with interval="fast".')
+    if "covariate_value" in fit.variables:
+        parts.append(
+            "A trend in one record may come from chance or from changes at the gauge, and need not "
+            "go on."
+        )
     return [
         *parts,
-        "Intervals show the chance of sampling. They leave out faults of the gauge, such as rain "
-        "lost to wind, and changes of climate."
-        if study.bounded
-        else 'The uncertainty of the levels is not shown. For that, fit with interval="fast".',
-        f"The model holds from {label(known[0])} to {label(known[-1])}, and says nothing of other "
+        f"The levels hold from {label(known[0])} to {label(known[-1])}, and say nothing of other "
         "durations.",
         "A gauge's levels hold at a point, and a catchment needs an areal reduction. A grid cell's "
         "levels are means over its area, and lower than those at a point.",

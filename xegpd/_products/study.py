@@ -18,8 +18,16 @@ from xegpd._products.formula import fitted_formula
 from xegpd._products.rounding import step_note
 from xegpd._read.variable import units_of
 from xegpd._result.levels import levels
+from xegpd._result.schema import SIDES
 from xegpd._result.provenance import cautions, loaded
-from xegpd._result.summary import resolution_warning
+from xegpd._result.summary import flag_counts, resolution_warning
+from xegpd._result.traces import labels_of
+from xegpd._result.wording import derived_words
+from xegpd._status import FLAG_WORDS, MISREAD, Flag
+
+# The flags that a document spells out above its table. The others stand with the data.
+_GRAVE = (Flag.HEAVY_TAIL, Flag.SUSPECT_VALUES, Flag.DISCORDANT, *MISREAD)
+_GRAVE_IF_MOVED = (Flag.WEAK_TREND, Flag.COVARIATE_EXTRAPOLATED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +63,14 @@ class Study:
     @cached_property
     def cautions(self) -> list[str]:
         more = resolution_warning(self.fit), step_note(self.fit, self.seconds)
-        return [*cautions(self.fit), *filter(None, more)]
+        grave = [*_GRAVE, *_GRAVE_IF_MOVED * ("covariate_value" in self.fit.variables)]
+        size = self.fit["status"].size
+        flagged = [
+            f"Caution{f' at {count:,} of {size:,} places' * (size > 1)}: {FLAG_WORDS[flag]}."
+            for flag, count in flag_counts(self.fit).items()
+            if flag in grave
+        ]
+        return [*cautions(self.fit), *flagged, *filter(None, more)]
 
     @cached_property
     def reading(self) -> dict[str, Any]:
@@ -72,6 +87,26 @@ class Study:
 
     def formula(self, form: str) -> xr.Dataset | None:
         return fitted_formula(self.table, form) if self.seconds.size > 1 else None
+
+    @cached_property
+    def scaling(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The durations of a trend, and its (cell, duration, estimate and bounds) in percent."""
+        fit, seconds = self.fit, labels_of(self.fit, "duration")
+        names = [f"scaling{side}" for side in SIDES]
+        if seconds is None or not set(names) <= set(fit.data_vars) or derived_words(fit):
+            return None
+        sizes = {**fit["status"].sizes, "duration": seconds.size}
+        values = np.stack([fit.variables[name].set_dims(sizes).values for name in names], -1)
+        return seconds, values.reshape(-1, seconds.size, len(names))
+
+    @cached_property
+    def factors(self) -> np.ndarray | None:
+        """(cell, duration, period): the levels over those without the allowance, if it is known."""
+        if "allowance" not in self.fit or derived_words(self.fit):
+            return None
+        bare = self.fit.drop_vars(["allowance", "return_level"])
+        before = levels(bare, self.periods, self.table["duration"].values)["return_level"]
+        return self.levels() / self.by_cell(before.where(before > 0), "duration", "return_period")
 
     @cached_property
     def maxima(self) -> xr.Dataset | None:

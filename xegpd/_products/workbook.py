@@ -1,5 +1,6 @@
 """A fit as an Excel workbook."""
 
+import math
 import os
 from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
@@ -14,11 +15,13 @@ from xegpd._products import statements
 from xegpd._products.cells import cell_frame, cell_names
 from xegpd._products.compare import METHODS
 from xegpd._products.formula import SYMBOLS
+from xegpd._products.method import CITATION, allowance, method
 from xegpd._products.sections import years
 from xegpd._products.study import Study, study_of
 from xegpd._products.worksheets import DEPTH, INTENSITY, MOST_ROWS, Book, Column
 from xegpd._result.provenance import carried, in_words, per_cell, warn_of_cautions
 from xegpd._result.summary import summary
+from xegpd._result.wording import scaling_unit
 from xegpd._version import __version__
 from xegpd._writing import replacing
 
@@ -109,6 +112,23 @@ def _tables(study: Study) -> Iterator[tuple[str, str, list[str], list[Column]]]:
         columns = _level_columns(study, sides, study.seconds, DEPTH, kinds)
         yield "Intervals", f"Depth (mm) with its {study.interval_name}", [], columns
 
+    if study.factors is not None:
+        columns = _level_columns(study, study.factors, study.seconds, "0.000", {})
+        yield "Allowance", "Factor of the allowance", [allowance(study.fit)], columns
+
+    if study.scaling is not None:
+        seconds, sides = study.scaling
+        columns = [
+            *_places(study, seconds.size),
+            Column("Duration", np.tile([*map(label, seconds)], cells)),
+            *(
+                Column(name, sides[..., k].ravel(), "0.00")
+                for k, name in enumerate(("Estimate", "Lower", "Upper"))
+            ),
+        ]
+        title = f"Change of depth ({scaling_unit(study.fit)}) with its {study.interval_name}"
+        yield "Scaling", title, [allowance(study.fit)], columns
+
     general, each = study.formula("general"), study.formula("sherman")
     if general is not None and each is not None:
         periods = np.array(["all", *study.periods.tolist()], object)
@@ -131,6 +151,11 @@ def _tables(study: Study) -> Iterator[tuple[str, str, list[str], list[Column]]]:
         time = time if time.dtype.kind == "M" else np.where(np.isnan(depth), "", time.astype(str))
         columns = [
             *_places(study, maxima.sizes["year"]),
+            *(
+                [Column("Member", np.tile(maxima["member"].values, cells))]
+                if "member" in maxima["year"].coords and maxima["member"].ndim
+                else []
+            ),
             Column("Year", np.tile(maxima["year"].values, cells)),
             Column("Complete", study.by_cell(maxima["completeness"], "year").ravel(), "0.0%"),
             Column("Used", study.by_cell(maxima["usable"], "year").ravel()),
@@ -162,9 +187,9 @@ def _settings(book: Book, study: Study, rain: Any) -> None:
     facts = [
         *statements.record(study, rain).items(),
         ("Summary", str(summary(fit))),
-        ("Allowance", statements.allowance(fit)),
-        ("Method", " ".join(statements.method(fit))),
-        ("Citation", statements.CITATION),
+        ("Allowance", allowance(fit)),
+        ("Method", " ".join(method(fit))),
+        ("Citation", CITATION),
         *(("Limit", limit) for limit in statements.limits(study)),
         *statements.settings(fit).items(),
         ("Written by xegpd", __version__),
@@ -179,11 +204,12 @@ def _settings(book: Book, study: Study, rain: Any) -> None:
 
 def _longest_sheet(study: Study) -> int:
     """At most so many rows, which Excel must hold."""
+    cells = study.fit["status"].size
     each = study.seconds.size * (3 if study.bounded or study.rain is not None else 1)
     if study.rain is not None:
         first, last = study.rain[study.rain.dims[-1]][[0, -1]].dt.year.values
-        each = max(each, last - first + 1)
-    rows = study.fit["status"].size * max(each, study.periods.size + 1)
+        each = max(each, (last - first + 1) * math.prod(study.rain.shape[:-1]) // cells)
+    rows = cells * max(each, study.periods.size + 1)
     if rows > MOST_ROWS - 20 or study.periods.size > _MOST_PERIODS:
         raise InputError(
             f"This needs {rows:,} rows and {study.periods.size} return periods, and a workbook "

@@ -57,6 +57,12 @@ def covariate_words(fit: xr.Dataset) -> str:
     return ""
 
 
+def scaling_unit(fit: xr.Dataset) -> str:
+    """Such as "% per K"."""
+    unit = "year" if fit.attrs.get("covariate") == "time" else fit.attrs.get("covariate_units")
+    return f"% per {str(unit).replace('degC', '°C') if unit not in (None, '', '1') else 'unit'}"
+
+
 def allowance_words(fit: xr.Dataset) -> str:
     """Such as "allowance x 1.14 (2 K at 7% per K)"."""
     words = "allowance applied"

@@ -1,0 +1,114 @@
+"""How a fit's levels were made, in words that follow from what the fit records."""
+
+import xarray as xr
+
+from xegpd._models.storm_tail import MODEL_WEIGHT
+from xegpd._result.tabulated import is_tabulated
+from xegpd._result.wording import (
+    allowance_words,
+    covariate_words,
+    derived_words,
+    months_words,
+    names_of,
+)
+
+CITATION = (
+    "Ailliot, Gaetan and Naveau (2026), A parsimonious tail compliant multiscale statistical model "
+    "for aggregated rainfall. Advances in Water Resources 208, 105216. "
+    "doi:10.1016/j.advwatres.2026.105216"
+)
+_MODEL = (
+    "The rain of a window is modelled as a Poisson number of events, whose depths follow an "
+    "extended generalized Pareto distribution. One model serves all durations."
+)
+_TAIL = (
+    "A generalized Pareto tail is fitted to each duration's largest storms, with a shape that "
+    "leans on that of other gauges as far as the record leaves it open. A level is a weighted "
+    f"geometric mean of the model's, with a weight of at most {MODEL_WEIGHT:g}, and of this tail's."
+)
+_INTERVALS = {
+    "fast": "Intervals come from a normal approximation, in which blocks of the record vary whole",
+    "bootstrap": "Intervals come from fitting again to resampled blocks of the record",
+}
+
+
+def _has_tail(fit: xr.Dataset) -> bool:
+    return "tail_factor" in fit or "gauge_tail" in fit.attrs
+
+
+def _fitting(fit: xr.Dataset) -> list[str]:
+    attrs, presets = fit.attrs, names_of(fit, "preset")
+    if len(presets) != 1 or "windows" not in attrs:
+        return ["The settings of the fit differ between its cells, or are no longer recorded."]
+    own = [
+        "season by season" * ("seasons" in attrs),
+        "with a prior on its upper tail" * ("xi_prior" in attrs),
+    ]
+    if share := attrs.get("censor"):
+        own.append(f"with the smallest {100 * share:g}% counted but their depths ignored")
+    how = ", ".join(filter(None, [f"to the wet {attrs['windows']} windows", *own]))
+    parts = [f"It is fitted by composite likelihood {how}."]
+    if names_of(fit, "definition") != ["windows"]:
+        parts.append("Its curves are scaled to the record's largest separate storms.")
+    parts += [_TAIL] * _has_tail(fit)
+    if any(own) or len(parts) > 1:
+        parts.append("The model is that of the publication below; the other steps are xegpd's.")
+    return parts
+
+
+def _sharing(fit: xr.Dataset) -> list[str]:
+    attrs, parts = fit.attrs, []
+    if "n_members" in attrs:
+        parts.append(f"The {attrs['n_members']} members of the ensemble count as one long record.")
+    if "pool" in attrs or "pool_size" in fit:
+        others = f"those within {attrs['radius']}" if "radius" in attrs else "its pool"
+        shared = (
+            f"shares the spread and shape of its storms with {others}, as far as they are alike"
+            if _has_tail(fit)
+            else f"shares one model with {others}"
+        )
+        parts.append(f"Each place keeps its own scale, and {shared}.")
+    if "covariate" in attrs or "scaling" in fit:
+        parts.append(
+            "Depths change by a fixed percentage for each unit of the covariate "
+            f"({attrs.get('covariate', 'unnamed')}), estimated from each year's largest storms."
+        )
+    return parts
+
+
+def method(fit: xr.Dataset) -> list[str]:
+    """Paragraphs: the model; what was done to its levels; their intervals."""
+    months, interval = months_words(fit), fit.attrs.get("interval")
+    after = [
+        f"The levels are not the whole year's: {months}." * bool(months),
+        "Their logarithms were kriged between the gauges, and kept within each gauge's interval."
+        * is_tabulated(fit),
+        "The levels were changed after the fit, by arithmetic or averaging that it does not record."
+        * bool(derived_words(fit)),
+    ]
+    if "return_level_lower" in fit and interval in _INTERVALS:
+        doubt = ", and include doubt about the shape of the tail" * _has_tail(fit)
+        after.append(f"{_INTERVALS[interval]}{doubt}.")
+    elif "return_level_lower" in fit and interval == "kriging":
+        after.append("Intervals are those of kriging, and no narrower than any of gauges nearby.")
+    paragraphs = [_MODEL, *_fitting(fit)], [*_sharing(fit), *filter(None, after)]
+    return [" ".join(sentences) for sentences in paragraphs if sentences]
+
+
+def allowance(fit: xr.Dataset) -> str:
+    """Which climate the levels are for."""
+    parts, where = [], covariate_words(fit)
+    if moved := "covariate_value" in fit.variables:
+        parts.append(f"The levels are taken along the record's own trend to the climate {where}.")
+    elif where:
+        parts.append(f"The levels hold {where}, the mean over the record.")
+    if words := allowance_words(fit):
+        parts.append(f"The levels are adjusted: {words}.")
+        parts.append("Any interval leaves out the uncertainty of the allowance.")
+    if moved or words:
+        parts.append("Observed maxima, and the GEV and Gumbel fitted to them, are as recorded.")
+    elif derived_words(fit):
+        parts.append("No allowance is recorded, but the levels were changed after the fit.")
+    else:
+        parts.append("No allowance for climate change was applied.")
+    return " ".join(parts)
