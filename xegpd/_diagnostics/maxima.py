@@ -18,6 +18,7 @@ from xegpd._settings import settings_from
 from xegpd._status import STATUS_WORDS, SUSPECT
 from xegpd._version import __version__
 
+MEMBER = "member_of_year"
 _ATTRS = {
     "depth": {"long_name": "largest sliding total of the year", "units": "mm"},
     "time": {"long_name": "stamp of the last step of the largest total"},
@@ -155,9 +156,10 @@ def maxima_for(
 ) -> xr.Dataset:
     """Annual maxima of rain read as the fit read it: on its cells, and in its months.
 
-    Durations come out in ascending order. A cell that has no fit has no depths.
+    Durations come out in ascending order. A cell that has no fit has no depths. The years of
+    an ensemble's members follow each other, labelled by `MEMBER`.
     """
-    record = matched_rain(fit, rain, var, dim, units)
+    record = matched_rain(fit, rain, var, dim, units, members=True)
     years = _years(
         record,
         year_start,
@@ -165,4 +167,17 @@ def maxima_for(
         months=[int(month) for month in str(fit.attrs["months"]).split(",")],
         accumulated=fit.attrs.get("accumulated"),
     )
-    return _only(maxima_of(record, years), fit["status"].variable == 0)
+    found = maxima_of(record, years)
+    for members in record.values.dims[fit["status"].ndim : -1]:
+        found = _in_a_row(found, members, rain[members].values)
+    return _only(found, fit["status"].variable == 0)
+
+
+def _in_a_row(maxima: xr.Dataset, members: Hashable, labels: np.ndarray) -> xr.Dataset:
+    years = maxima["year"].values
+    variables = {}
+    for name, variable in maxima.data_vars.variables.items():
+        stacked = variable.stack(_row=[members, "year"]).transpose("_row", ...)
+        variables[name] = ("year", *stacked.dims[1:]), stacked.data, variable.attrs
+    axis = {"year": np.tile(years, labels.size), MEMBER: ("year", labels.repeat(years.size))}
+    return maxima.drop_dims("year").assign_coords(axis).assign(variables)

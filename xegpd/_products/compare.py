@@ -19,7 +19,8 @@ METHODS = {"egpd": "This fit", "gev": "GEV", "gumbel": "Gumbel"}
 LEAST_YEARS = 5
 _COMMENT = (
     "GEV and Gumbel are fitted by L-moments to the observed annual maxima of each cell and "
-    "duration. Their T-year level is exceeded with probability 1/T in a year."
+    "duration, with no allowance, trend or pool. Their T-year level is exceeded with probability "
+    "1/T in a year."
 )
 
 
@@ -81,8 +82,8 @@ def compare(
 
     Both are fitted by L-moments to each cell and duration alone, on the ``usable`` years of
     `annual_maxima` in the fit's months. They share the fit's correction for the recording step,
-    but no allowance or pool. Their T-year level is exceeded with probability 1/T in a year,
-    whatever the fit's definition.
+    and take the years of all its members, but have no allowance, trend or pool. Their T-year level
+    is exceeded with probability 1/T in a year, whatever the fit's definition.
 
     Parameters
     ----------

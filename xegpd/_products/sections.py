@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from xegpd._diagnostics.maxima import year_names
+from xegpd._diagnostics.maxima import MEMBER
 from xegpd._durations import from_timedelta, label
-from xegpd._products.cells import cell_names
+from xegpd._products.cells import cell_names, text
 from xegpd._products.compare import METHODS
 from xegpd._products.rounding import rounded
 from xegpd._products.statements import number, quality
@@ -130,11 +130,12 @@ def maxima_tables(study: Study, cell: int) -> Iterator[Table]:
     shares, usable = (
         study.by_cell(maxima[name], "year")[cell] for name in ("completeness", "usable")
     )
+    names = maxima["year"].values.tolist()
+    if MEMBER in maxima.coords:
+        names = [f"{text(m)}: {y}" for m, y in zip(maxima[MEMBER].values, names, strict=True)]
     rows = [
         [f"{year}{'' if used else '*'}", f"{np.floor(1000 * share) / 10:g}%", *_rounded(row)]
-        for year, share, used, row in zip(
-            year_names(maxima), shares, usable, depths, strict=True
-        )
+        for year, share, used, row in zip(names, shares, usable, depths, strict=True)
         if share
     ]
     caption = "Annual maxima in mm, as recorded, of windows without a gap"

@@ -146,7 +146,9 @@ def limits(study: Study) -> list[str]:
     elif derived_words(fit):
         parts.append("Levels that were changed after the fit have no intervals.")
     else:
-        parts.append('The uncertainty of the levels is not shown. For that, fit with interval="fast".')
+        parts.append(
+            'The uncertainty of the levels is not shown. For that, fit with interval="fast".'
+        )
     if "covariate_value" in fit.variables:
         parts.append(
             "A trend in one record may come from chance or from changes at the gauge, and need not "

@@ -18,8 +18,8 @@ from xegpd._products.formula import fitted_formula
 from xegpd._products.rounding import step_note
 from xegpd._read.variable import units_of
 from xegpd._result.levels import levels
-from xegpd._result.schema import SIDES
 from xegpd._result.provenance import cautions, loaded
+from xegpd._result.schema import SIDES
 from xegpd._result.summary import flag_counts, resolution_warning
 from xegpd._result.traces import labels_of
 from xegpd._result.wording import derived_words
@@ -36,7 +36,7 @@ class Study:
     table: xr.Dataset
     """The result of `levels`, in ascending order."""
     rain: xr.DataArray | None
-    """The fit's rain on the fit's cells, as raw values that have their units. Time is last."""
+    """The fit's rain on the fit's cells, as raw values with their units. Then members and time."""
 
     @property
     def seconds(self) -> np.ndarray:
@@ -139,8 +139,9 @@ def study_of(fit: xr.Dataset, periods: Any, durations: Any, rain: Any, **reading
     table = table.sortby("return_period")
     if rain is None:
         return Study(fit, table, None)
-    record = matched_rain(fit, rain, **reading)
+    record = matched_rain(fit, rain, members=True, **reading)
     if record.guard is not None:
         record.guard.compute()
     units = reading["units"] or fit.attrs.get("input_units") or units_of(record.values)
-    return Study(fit, table, as_array(record, units))
+    members = {dim: rain[dim].values for dim in record.values.dims[fit["status"].ndim : -1]}
+    return Study(fit, table, as_array(record, units).assign_coords(members))

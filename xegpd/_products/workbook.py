@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xegpd._diagnostics.maxima import MEMBER
 from xegpd._durations import DAY, MINUTE, from_timedelta, label
 from xegpd._errors import InputError
 from xegpd._extras import require
@@ -151,11 +152,7 @@ def _tables(study: Study) -> Iterator[tuple[str, str, list[str], list[Column]]]:
         time = time if time.dtype.kind == "M" else np.where(np.isnan(depth), "", time.astype(str))
         columns = [
             *_places(study, maxima.sizes["year"]),
-            *(
-                [Column("Member", np.tile(maxima["member"].values, cells))]
-                if "member" in maxima["year"].coords and maxima["member"].ndim
-                else []
-            ),
+            *(Column("Member", np.tile(maxima[n], cells)) for n in {MEMBER} & {*maxima.coords}),
             Column("Year", np.tile(maxima["year"].values, cells)),
             Column("Complete", study.by_cell(maxima["completeness"], "year").ravel(), "0.0%"),
             Column("Used", study.by_cell(maxima["usable"], "year").ravel()),
