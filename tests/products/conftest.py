@@ -31,6 +31,15 @@ def misfit(fit):
 
 
 @pytest.fixture(scope="session")
+def ensemble():
+    """Three members of warming rain at one place, and their fit."""
+    runs = [xegpd.simulate(10, step="1D", warming=2, seed=seed) for seed in range(3)]
+    rain = xr.concat([run.pr for run in runs], xr.DataArray(["r1", "r2", "r3"], dims="run"))
+    options = {"members": "run", "covariate": runs[0].warming, "interval": "fast"}
+    return rain, rain.egpd.fit(["1D", "3D"], preset="design", **options)
+
+
+@pytest.fixture(scope="session")
 def grid():
     rain = xegpd.simulate(12, step="1D", grid=(3, 4), calendar="360_day", seed=1)
     rain["pr"][0, 1] = np.nan

@@ -60,3 +60,23 @@ def test_years_with_gaps_are_left_out(one, rain):
         0,
         0,
     ]
+
+
+@pytest.mark.parametrize("chunks", [None, {"run": 1, "time": 1000}])
+def test_the_years_of_all_members_are_one_sample(ensemble, chunks):
+    rain, fit = ensemble
+    found = fit.egpd.at([0.5, 1.5]).egpd.compare(rain.chunk(chunks) if chunks else rain, 50, "1D")
+    x = rain.astype(float).groupby("time.year").max().values.ravel()
+    scale = np.mean([abs(a - b) for a, b in itertools.combinations(x, 2)]) / 2 / np.log(2)
+    expected = stats.gumbel_r(x.mean() - np.euler_gamma * scale, scale).isf(1 / 50)
+    np.testing.assert_allclose(found.return_level.sel({"method": "gumbel"}), expected, rtol=1e-5)
+    assert found.n_years.values.tolist() == [30, 30]
+
+
+def test_a_season_is_compared_with_its_own_months(one, rain):
+    found = one.egpd.season("JJA").egpd.compare(rain, 10, "1h").return_level
+    summer = rain.pr[1].where(rain.time.dt.season == "JJA", 0).astype(float)
+    x = summer.groupby("time.year").max().values
+    scale = np.mean([abs(a - b) for a, b in itertools.combinations(x, 2)]) / 2 / np.log(2)
+    expected = stats.gumbel_r(x.mean() - np.euler_gamma * scale, scale).isf(0.1)
+    np.testing.assert_allclose(found.sel({"method": "gumbel"}), expected, rtol=1e-5)

@@ -113,3 +113,13 @@ def test_failures_leave_the_old_file(one, tmp_path, monkeypatch):
     with pytest.raises(ImportError, match='extra "excel"'):
         one.egpd.to_excel(path)
     assert (path.read_text(), list(tmp_path.iterdir())) == ("old", [path])
+
+
+def test_members_a_trend_and_an_allowance(ensemble, tmp_path):
+    rain, fit = ensemble
+    fit.egpd.scale(warming=2, rate={"1D": 10, "3D": 5}).egpd.to_excel(tmp_path / "idf.xlsx", rain)
+    book = openpyxl.load_workbook(tmp_path / "idf.xlsx")
+    np.testing.assert_allclose(table(book, "Allowance")[100], [1.1**2, 1.05**2])
+    np.testing.assert_allclose(table(book, "Scaling")["Lower"], fit.scaling_lower)
+    maxima = table(book, "Maxima").set_index(["Member", "Year"])["24 h"]
+    assert maxima["r2", 2004] == pytest.approx(rain.sel(run="r2", time="2004").max().item())

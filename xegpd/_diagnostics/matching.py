@@ -119,8 +119,9 @@ def _on_cells(rain: Rain, status: xr.DataArray, members: list[Any]) -> Rain:
     places = {d: at for d in dims if (at := _places(d, cells, status)) is not None}
     values, cells = values.isel(places), cells.isel(places)
     for dim in set(status.dims) - set(dims):
-        if status.sizes[dim] == 1:
-            values = values.set_dims((dim, *values.dims))
+        # at() makes a cell for each value of the covariate, and all come from the same rain.
+        if status.sizes[dim] == 1 or dim == "covariate":
+            values = values.set_dims({dim: status.sizes[dim], **values.sizes})
     found = {dim: size for dim, size in values.sizes.items() if dim not in last}
     if found != dict(status.sizes):
         raise InputError(

@@ -19,6 +19,7 @@ from xegpd._result.format import FORMAT, duration_axis, period_axis, without_enc
 from xegpd._result.levels import levels
 from xegpd._result.schema import attributes_of
 from xegpd._result.tabulated import DIMS, SIDES, TABLE, Beyond
+from xegpd._result.wording import has_storm_tail
 from xegpd._status import Status
 from xegpd._version import __version__
 
@@ -198,7 +199,7 @@ def _attributes(gauges: Gauges) -> dict[str, Any]:
     used = np.unique(np.concatenate([network.index for network in gauges.networks]))
     lon_lat = np.column_stack([v.values.ravel()[used] for v in (gauges.lon, gauges.lat)])
     attrs["gauge_positions"] = json.dumps(lon_lat.round(5).tolist())
-    if "tail_factor" in gauges.fit:
+    if has_storm_tail(gauges.fit):
         attrs["gauge_tail"] = "generalized Pareto"
     if gauges.covariates:
         attrs["covariates"] = ",".join(map(str, gauges.covariates))

@@ -8,6 +8,7 @@ from xegpd._result.wording import (
     allowance_words,
     covariate_words,
     derived_words,
+    has_storm_tail,
     months_words,
     names_of,
 )
@@ -27,31 +28,24 @@ _TAIL = (
     f"geometric mean of the model's, with a weight of at most {MODEL_WEIGHT:g}, and of this tail's."
 )
 _INTERVALS = {
-    "fast": "Intervals come from a normal approximation, in which blocks of the record vary whole",
+    "fast": "Intervals come from a normal approximation that allows for dependent windows",
     "bootstrap": "Intervals come from fitting again to resampled blocks of the record",
 }
-
-
-def _has_tail(fit: xr.Dataset) -> bool:
-    return "tail_factor" in fit or "gauge_tail" in fit.attrs
 
 
 def _fitting(fit: xr.Dataset) -> list[str]:
     attrs, presets = fit.attrs, names_of(fit, "preset")
     if len(presets) != 1 or "windows" not in attrs:
         return ["The settings of the fit differ between its cells, or are no longer recorded."]
-    own = [
-        "season by season" * ("seasons" in attrs),
-        "with a prior on its upper tail" * ("xi_prior" in attrs),
-    ]
+    own = ", season by season" * ("seasons" in attrs)
+    own += ", with a prior on its upper tail" * ("xi_prior" in attrs)
+    parts = [f"It is fitted by composite likelihood to the wet {attrs['windows']} windows{own}."]
     if share := attrs.get("censor"):
-        own.append(f"with the smallest {100 * share:g}% counted but their depths ignored")
-    how = ", ".join(filter(None, [f"to the wet {attrs['windows']} windows", *own]))
-    parts = [f"It is fitted by composite likelihood {how}."]
+        parts.append(f"The smallest {100 * share:g}% of them count, but their depths do not.")
     if names_of(fit, "definition") != ["windows"]:
         parts.append("Its curves are scaled to the record's largest separate storms.")
-    parts += [_TAIL] * _has_tail(fit)
-    if any(own) or len(parts) > 1:
+    parts += [_TAIL] * has_storm_tail(fit)
+    if own or len(parts) > 1:
         parts.append("The model is that of the publication below; the other steps are xegpd's.")
     return parts
 
@@ -64,7 +58,7 @@ def _sharing(fit: xr.Dataset) -> list[str]:
         others = f"those within {attrs['radius']}" if "radius" in attrs else "its pool"
         shared = (
             f"shares the spread and shape of its storms with {others}, as far as they are alike"
-            if _has_tail(fit)
+            if has_storm_tail(fit)
             else f"shares one model with {others}"
         )
         parts.append(f"Each place keeps its own scale, and {shared}.")
@@ -81,16 +75,16 @@ def method(fit: xr.Dataset) -> list[str]:
     months, interval = months_words(fit), fit.attrs.get("interval")
     after = [
         f"The levels are not the whole year's: {months}." * bool(months),
-        "Their logarithms were kriged between the gauges, and kept within each gauge's interval."
+        "The levels were kriged between the gauges, and kept within each gauge's interval."
         * is_tabulated(fit),
         "The levels were changed after the fit, by arithmetic or averaging that it does not record."
         * bool(derived_words(fit)),
     ]
     if "return_level_lower" in fit and interval in _INTERVALS:
-        doubt = ", and include doubt about the shape of the tail" * _has_tail(fit)
+        doubt = ", and include doubt about the shape of the tail" * has_storm_tail(fit)
         after.append(f"{_INTERVALS[interval]}{doubt}.")
     elif "return_level_lower" in fit and interval == "kriging":
-        after.append("Intervals are those of kriging, and no narrower than any of gauges nearby.")
+        after.append("Intervals are those of kriging, and include any of the gauges nearby.")
     paragraphs = [_MODEL, *_fitting(fit)], [*_sharing(fit), *filter(None, after)]
     return [" ".join(sentences) for sentences in paragraphs if sentences]
 

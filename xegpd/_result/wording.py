@@ -57,6 +57,13 @@ def covariate_words(fit: xr.Dataset) -> str:
     return ""
 
 
+def has_storm_tail(fit: xr.Dataset) -> bool:
+    """Whether a tail of the largest storms bears on the levels. Format 1 gets a constant factor."""
+    if "tail_factor" not in fit:
+        return "gauge_tail" in fit.attrs
+    return bool(fit["tail_factor"].max() > fit["tail_factor"].min())
+
+
 def scaling_unit(fit: xr.Dataset) -> str:
     """Such as "% per K"."""
     unit = "year" if fit.attrs.get("covariate") == "time" else fit.attrs.get("covariate_units")
