@@ -100,12 +100,14 @@ def test_odd_fits(name, design, rain):
 def test_idf_shows_the_levels_their_bounds_and_the_rain(design, rain, kind, name):
     one = design.isel(station=0)
     ax = one.egpd.plot.idf(rain, kind=kind, return_periods=2).axes[0]
-    (curve, points), level = ax.lines, one.sel(return_period=2)
-    np.testing.assert_allclose(curve.get_xydata().T, [[1, 6, 24], level[name]])
+    # The curves bend at every duration that was fitted, also between those that the fit shows.
+    nodes = one.fitted_duration.values
+    (curve, points), level = ax.lines, one.egpd.levels(2, nodes).squeeze()
+    np.testing.assert_allclose(curve.get_xydata().T, [[1, 2, 3, 6, 12, 24], level[name]])
     corners = ax.collections[0].get_paths()[0].vertices[:, 1]
     bounds = np.unique([level[f"{name}_lower"], level[f"{name}_upper"]])
     np.testing.assert_allclose(np.unique(corners), bounds)
-    depths = one.egpd.diagnose(rain).empirical_level.sel(return_period=2)
+    depths = one.egpd.diagnose(rain, durations=nodes).empirical_level.sel(return_period=2)
     np.testing.assert_allclose(points.get_ydata(), depths * level[name] / level.return_level)
     assert "95% confidence intervals" in words(ax.figure) and "short record" in words(ax.figure)
 
@@ -114,9 +116,8 @@ def test_points_are_raised_for_the_step_like_the_curves(rain):
     one = rain.isel(station=0)
     fit = one.egpd.fit(DURATIONS, preset="design", correct_step=True, return_periods=2)
     points = fit.egpd.plot.idf(one, kind="depth").axes[0].lines[1].get_ydata()
-    np.testing.assert_allclose(
-        points / fit.step_factor, fit.egpd.diagnose(one).empirical_level[:, 0]
-    )
+    found = fit.egpd.diagnose(one, durations=fit.fitted_duration.values)
+    np.testing.assert_allclose(points / fit.step_factor, found.empirical_level[:, 0])
     with pytest.raises(xegpd.InputError, match="'intensity' or 'depth'"):
         fit.egpd.plot.idf(kind="mm")
 
@@ -216,7 +217,7 @@ def test_idf_at_interpolated_sites():
     sites = fit.egpd.interpolate(target)
     figure = sites.egpd.plot.idf(kind="depth")
     np.testing.assert_allclose(
-        figure.axes[0].lines[0].get_ydata(), sites.return_level[:, 0, 0], 1e-5
+        figure.axes[0].lines[0].get_ydata()[[0, 3, 5]], sites.return_level[:, 0, 0], 1e-5
     )
     for text in ("kriging intervals", "extrapolated", "No fit: no position"):
         assert text in words(figure)
@@ -238,7 +239,7 @@ def test_daily_data_are_drawn_in_mm():
     fit = xegpd.simulate(6, step="1D", seed=0).egpd.fit(["1d", "3d"], preset="design")
     ax = fit.egpd.plot.idf().axes[0]
     assert ax.get_ylabel() == "Depth (mm)"
-    np.testing.assert_allclose(ax.lines[0].get_ydata(), fit.return_level[:, 0])
+    np.testing.assert_allclose(ax.lines[0].get_ydata()[[0, -1]], fit.return_level[:, 0])
 
 
 @pytest.mark.parametrize("definition", ["annual_max", "storms"])

@@ -47,7 +47,8 @@ def test_all_three_share_the_correction_for_the_step(rain, both):
     gauge = rain.isel(station=1)
     fit = gauge.egpd.fit(["1h", "24h"], preset="design", correct_step=True)
     ratio = fit.egpd.compare(gauge).return_level / both.return_level.isel(station=1)
-    np.testing.assert_allclose(ratio.sel({"method": "gev", "return_period": 10}), fit.step_factor)
+    factors = fit.step_factor.sel(fitted_duration=fit.duration)
+    np.testing.assert_allclose(ratio.sel({"method": "gev", "return_period": 10}), factors)
 
 
 def test_years_with_gaps_are_left_out(one, rain):

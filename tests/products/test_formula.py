@@ -56,9 +56,9 @@ def test_no_other_coefficients_are_closer(seed):
 
 
 def test_two_durations_give_the_power_law_between_them(one):
-    found = one.egpd.formula(10, ["1h", "3h"])
+    found = one.egpd.formula(10, ["3h", "6h"])
     assert (found.m, found.b) == (0, 0)
-    between = one.egpd.levels(10, "2h").intensity
+    between = one.egpd.levels(10, "4h").intensity
     np.testing.assert_allclose(intensity_of(found, between).squeeze(), between.squeeze())
 
 

@@ -48,7 +48,8 @@ def test_nested_storms_hold_the_levels(one, period, count, peak):
 
 
 def test_a_curve_with_a_flat_stretch_keeps_its_total(one):
-    flat = refreshed(one.assign(depth_factor=one.depth_factor * [1, 0.1, 1, 1]))
+    dip = (one.fitted_duration > HOUR) & (one.fitted_duration <= 3 * HOUR)
+    flat = refreshed(one.assign(depth_factor=one.depth_factor * xr.where(dip, 0.1, 1)))
     storm = flat.egpd.design_storm(10, "6h", "1h")
     first, third, sixth = flat.egpd.return_level(10, ["1h", "3h", "6h"]).values[:, 0]
     assert first == third < wettest(storm, 3)

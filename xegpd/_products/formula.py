@@ -91,7 +91,7 @@ def coefficients(
     if periods.size == 1:
         free = free.replace("m", "")
     if minutes.size == 2 and "c" in free:
-        # Any b fits two durations, and between them the curves are a power law.
+        # Any b fits two durations, so take the plain power law.
         free = free.replace("b", "")
     out = np.full((len(tables), 5), np.nan)
     for first in range(0, good.size, _CELLS_AT_ONCE):
