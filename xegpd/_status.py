@@ -97,12 +97,19 @@ FLAG_WORDS = {
     Flag.FAILED_REPLICATES: "some bootstrap refits failed",
     Flag.FEW_BLOCKS: "fewer than 20 blocks hold data, so intervals are too narrow",
     Flag.SUSPECT_VALUES: "values that a faulty gauge would give; rain.egpd.check() lists them",
-    Flag.HETEROGENEOUS: "the pool is not one climate, so its members lean on it less",
+    Flag.HETEROGENEOUS: (
+        "the pool is not one climate, so its members lean on it less; try smaller pools, or radius="
+    ),
     Flag.DISCORDANT: "unlike the rest of its pool in scale or in shape; check its units",
-    Flag.POOL_OF_ONE: "no other usable cell is in its pool, so it borrows nothing",
-    Flag.NO_OVERLAP: "shares no observed month with the rest of its pool, whose years may differ",
+    Flag.POOL_OF_ONE: "no other usable cell is in its pool, so it borrows nothing; widen the pool",
+    Flag.NO_OVERLAP: (
+        "shares no observed month with the rest of its pool; check that their climates are alike"
+    ),
     Flag.WEAK_TREND: "the record cannot tell how rain scales with the covariate; pool more cells",
-    Flag.COVARIATE_EXTRAPOLATED: "levels are for a covariate beyond those of the record",
+    Flag.COVARIATE_EXTRAPOLATED: (
+        "levels are for a covariate beyond those of the record, and assume that the trend goes on; "
+        "mind their bounds"
+    ),
     Flag.RATE_SUMMED: (
         "so much rain that rates may have been summed to this step; average them instead or, for "
         "sums of hourly mm/h, pass units='mm'"

@@ -145,6 +145,20 @@ def test_joined_seasons_are_cells(fit):
     assert_same_levels(joined.egpd.at(2).sel(season="SON"), fit.egpd.season("SON").egpd.at(2))
 
 
+def test_labels_claim_only_what_is_known(fit):
+    def said(fit):
+        return fit.egpd.table().attrs["description"]
+
+    moved = fit.egpd.at(3)
+    joined = xr.concat([fit, moved], "run", data_vars="all")
+    assert f"at warming = {fit.covariate_reference[0]:.5g} to 3" in said(joined)
+    assert "season DJF (Dec, Jan, Feb only); at warming = 3" in said(2 * moved.egpd.season("DJF"))
+    for spoiled in (moved + 1, moved.sum("station"), abs(moved.egpd.season("DJF")) ** 0.5):
+        assert "warming" not in said(spoiled)
+        assert "corrected" not in said(spoiled)
+    assert (2 * moved).egpd.table().attrs["status"] == "ok and no_data"
+
+
 def test_a_dry_season_has_no_levels(rain):
     rain = rain.pr[0].where(rain.time.dt.season != "JJA", 0)
     fit = rain.egpd.fit(**OPTIONS)

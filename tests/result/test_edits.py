@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 import xegpd
@@ -100,7 +100,11 @@ def assert_same(found, expected, rtol=1e-5):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@settings(max_examples=40, phases=[Phase.generate])
+@settings(max_examples=40, phases=[Phase.explicit, Phase.generate])
+@example(kind="paper", steps=[], last="scenarios")
+@example(kind="paper", steps=["plus"], last="one entry")
+@example(kind="future summer", steps=["anomaly"], last="nothing")
+@example(kind="future summer", steps=[], last="sum")
 @given(
     st.sampled_from(KINDS),
     st.lists(st.sampled_from([*HARMLESS, *EDITS]), max_size=3),
@@ -121,13 +125,9 @@ def test_products_use_the_levels_that_are_shown(kinds, kind, steps, last):
         table.values.ravel(), expected.transpose(*cells, *DIMS).values.ravel(), 1e-5
     )
     # Nothing is claimed that the fit was not.
-    assert set(table.attrs["description"].split("; ")) - {
-        edits_words(False),
-        edits_words(True),
-    } <= {
-        "",
-        *caption(kinds[kind]).split("; "),
-    }
+    said = caption(kinds[kind]) + edits_words(True)
+    said += said.replace("at warming", "at covariate")
+    assert [words for words in table.attrs["description"].split("; ") if words not in said] == []
     assert set(table.attrs["flags"].split()) <= {
         "none",
         *kinds[kind].egpd.table().attrs["flags"].split(),

@@ -1,11 +1,13 @@
 """Stored results: those of every format version open, and new ones follow CF."""
 
+import functools
 import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
+from compliance_checker.cf import util
 from compliance_checker.runner import CheckSuite, ComplianceChecker
 
 import xegpd
@@ -46,6 +48,28 @@ def test_new_fits_keep_every_variable_and_code_of_format_1():
         )
 
 
+def like_format_2():
+    """How its fixture was made: this fit, with its `answers` as an attribute."""
+    rain = xegpd.simulate(10, stations=2, warming=2, seed=0)
+    options = {"preset": "design", "pool": "station", "interval": "fast", "correct_step": True}
+    return rain.egpd.fit(["1h", "3h"], return_periods=[2, 100], covariate=rain.warming, **options)
+
+
+def answers(fit):
+    found = fit, fit.egpd.at(2), fit.egpd.season("JJA")
+    return np.ravel([each.egpd.return_level(30, "100min") for each in found])
+
+
+def test_format_2_gives_the_levels_that_were_stored():
+    fit = xr.load_dataset(FORMAT_1.with_name("format_2.nc"))
+    levels = fit.egpd.levels()
+    xr.testing.assert_allclose(levels, fit[list(levels)], rtol=1e-6)
+    np.testing.assert_allclose(answers(fit), fit.attrs.pop("answers"), rtol=1e-6)
+    new = like_format_2()
+    assert set(fit.attrs) <= set(new.attrs)
+    assert {name: new[name].dims for name in fit} == {name: fit[name].dims for name in fit}
+
+
 def test_a_later_format_is_refused():
     with pytest.raises(xegpd.InputError, match="Upgrade xegpd"):
         xr.load_dataset(FORMAT_1).assign_attrs(xegpd_format=3).egpd.return_level(10)
@@ -63,7 +87,7 @@ def gridded():
 RESULTS = {
     "stations": like_format_1,
     "grid": gridded,
-    "allowance": lambda: gridded().egpd.scale(warming=2, rate=7),
+    "future summer": lambda: like_format_2().egpd.at([1, 2]).egpd.season("JJA").egpd.scale(1.2),
     "change": lambda: gridded().egpd.change(gridded()),
     "interpolated": lambda: (
         xegpd.simulate(5, stations=8, seed=0).egpd.fit().egpd.interpolate("20km")
@@ -72,7 +96,11 @@ RESULTS = {
 
 
 @pytest.mark.parametrize("kind", RESULTS)
-def test_results_pass_the_cf_checker(kind, tmp_path):
+def test_results_pass_the_cf_checker(kind, tmp_path, monkeypatch):
+    for name in ("auxiliary_coordinate", "axis", "time", "z"):
+        # The checker asks these of the same file thousands of times.
+        ask = functools.cache(getattr(util, f"get_{name}_variables"))
+        monkeypatch.setattr(util, f"get_{name}_variables", lambda ds, ask=ask: ask(ds).copy())
     path, report = str(tmp_path / "result.nc"), tmp_path / "report.json"
     RESULTS[kind]().to_netcdf(path)
     CheckSuite.load_all_available_checkers()

@@ -6,10 +6,11 @@ from statistics import NormalDist
 import numpy as np
 import xarray as xr
 
-from xegpd._result.climate import covariate_value, without_slope_error
+from xegpd._result.climate import without_slope_error
 from xegpd._result.levels import levels
 from xegpd._result.sources import at_nodes
 from xegpd._result.traces import labels_of
+from xegpd._result.wording import covariate_value
 
 FALSE_DISCOVERY_RATE = 0.1
 

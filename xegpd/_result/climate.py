@@ -18,6 +18,7 @@ from xegpd._result.schema import LEVEL_DIMS, MODEL, SCHEMA, SIDES, attributes_of
 from xegpd._result.sources import Batch
 from xegpd._result.tabulated import is_tabulated
 from xegpd._result.traces import labels_of, unfolded
+from xegpd._result.wording import covariate_value
 from xegpd._settings import QUARTERS
 from xegpd._status import Flag, Status
 
@@ -69,12 +70,6 @@ def _finished(fit: xr.Dataset, reason: Any) -> xr.Dataset:
     if shown is None:
         return fit
     return _with(fit, **{n: fit.variables[n].where(shown.notnull()) for n in _LEVELS if n in fit})
-
-
-def covariate_value(fit: xr.Dataset) -> xr.Variable:
-    """Where the levels of a fit with a trend hold. Joining leaves NaN for those never moved."""
-    reference = fit.variables["covariate_reference"]
-    return fit.variables.get("covariate_value", reference).fillna(reference)
 
 
 def _rewidened(

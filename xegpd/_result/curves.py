@@ -34,7 +34,7 @@ _CUT = (
 )
 _SOME_SEASONS = (
     "Levels are those of all seasons together, and this fit has lost some. "
-    f"{_WHOLE} For one season's levels, call fit.egpd.season(name), or fit with months=."
+    f"{_WHOLE} For one season's levels, call .egpd.season(name) on it, or fit with months=."
 )
 Arrays = dict[str, np.ndarray]
 Extra = tuple[xr.DataArray, Sequence[str]]

@@ -10,6 +10,7 @@ from xegpd._errors import FitWarning, warn
 from xegpd._result.curves import TOLERANCE, has_model, has_table, over_cells
 from xegpd._result.schema import LEVEL_DIMS, SCHEMA, attributes_of
 from xegpd._result.traces import labels_of, restored, sealed, traces_of, unfolded
+from xegpd._result.wording import covariate_values
 from xegpd._status import Status
 
 _SAMPLE = 2000
@@ -90,8 +91,9 @@ def reconciled(fit: xr.Dataset) -> xr.Dataset:
         )
     changed: dict[Any, xr.Variable] = {}
     if (there != (status == Status.OK)).any() or edited.any():
-        reason = status.copy(
-            data=np.where(np.isin(status, list(Status)[1:]), status, Status.NO_DATA)
+        reason = (status / traces.factor.where(traces.factor > 0)).fillna(status).round(4)
+        reason = reason.copy(
+            data=np.where(np.isin(reason, list(Status)[1:]), reason, Status.NO_DATA)
         )
         if "n_durations" in fit:  # Zarr format 2 gives zeros for what was never written.
             blank = (fit["n_durations"].variable == 0) & fit["resolution"].variable.isnull()
@@ -107,12 +109,15 @@ def reconciled(fit: xr.Dataset) -> xr.Dataset:
     ):
         changed["intensity"] = due
     if edited.any():
+        # Facts survive a mean, and a common factor can be taken off. Other arithmetic spoils them.
+        known = traces.unmixed | ((abs(traces.factor - 1) < TOLERANCE) & ~traces.cut)
+        factor = traces.factor.where(known & (traces.factor != 0)).where(edited | ~there, 1)
         for name, variable in fit.data_vars.variables.items():
             if name in _CODES:
                 codes = restored(fit, str(name), traces) if "derived" not in fit else variable
                 changed[name] = codes.where(edited, variable.where(there))
             elif name in _FACTS:
-                changed[name] = variable / traces.factor.where(traces.factor != 0).where(edited, 1)
+                changed[name] = variable / factor
     bounds = [name for name in fit.data_vars if name in SCHEMA and str(name).endswith(BOUNDS)]
     if edited.any() and (edited == there).all():
         fit = fit.drop_vars(bounds)
@@ -137,9 +142,8 @@ def inherited(result: xr.Dataset, gauges: xr.Dataset) -> xr.Dataset:
     for name in ("derived", "allowance_applied"):
         if name in gauges and (gauges[name] > 0).any():
             result = result.assign({name: _mark(name, everywhere)})
-    for name in ("covariate_value", "covariate_reference"):
-        if name in gauges.variables and gauges[name].min() == gauges[name].max():
-            result = result.assign({name: ((), gauges[name].max().item(), gauges[name].attrs)})
+    if (values := covariate_values(gauges)).size == 1:
+        result = result.assign(covariate_value=((), values[0], attributes_of("covariate_value")))
     return sealed(result)
 
 

@@ -99,20 +99,6 @@ def with_history(fit: xr.Dataset, done: str) -> xr.Dataset:
     return fit.assign_attrs(history="\n".join(filter(None, lines)))
 
 
-def with_confidence(fit: xr.Dataset) -> xr.Dataset:
-    """With the cells' own confidence as its attribute, since joined fits keep the first one's."""
-    if "confidence" not in fit.variables or fit["confidence"].chunks is not None:
-        return fit
-    values = fit["confidence"].values
-    levels = np.unique(values[np.isfinite(values)]).tolist()
-    if len(levels) > 1:
-        raise InputError(
-            f"This fit joins intervals of different confidence, {levels}. Select the cells of one, "
-            "or fit them again with the same confidence=."
-        )
-    return fit.assign_attrs(confidence=levels[0]) if levels else fit
-
-
 def require(fit: Any, *names: str) -> xr.Dataset:
     """`fit` in the present format, if it is a Dataset with these variables."""
     if not isinstance(fit, xr.Dataset):

@@ -11,12 +11,12 @@ from xegpd._durations import HOUR, all_to_seconds, to_seconds
 from xegpd._errors import InputError
 from xegpd._result.curves import check_range, fitted_durations, has_model, has_table, over_cells
 from xegpd._result.edits import has_source
-from xegpd._result.format import duration_axis, period_axis, require, with_confidence
+from xegpd._result.format import duration_axis, period_axis, require
 from xegpd._result.schema import LEVEL_DIMS, SIDES, attributes_of
 from xegpd._result.sources import Source
 from xegpd._result.spelling import accepts_periods
 from xegpd._result.tabulated import TABLE, check_table_periods
-from xegpd._result.traces import MASKED, labels_of, sealed, unfolded
+from xegpd._result.traces import MASKED, labels_of, sealed, unfolded, with_confidence
 from xegpd._result.wording import DERIVED
 from xegpd._settings import LONGEST_PERIOD, check_periods
 

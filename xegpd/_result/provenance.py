@@ -7,9 +7,10 @@ import xarray as xr
 
 from xegpd._errors import FitWarning, warn
 from xegpd._result.edits import reconciled
-from xegpd._result.format import require, with_confidence
+from xegpd._result.format import require
 from xegpd._result.schema import SCHEMA
 from xegpd._result.summary import derived_warning, extrapolation_warning, tail_warning
+from xegpd._result.traces import with_confidence
 from xegpd._result.wording import allowance_words, caption, derived_words
 
 CODES = ("preset", "definition", "status", "flags")

@@ -14,7 +14,8 @@ from xegpd._status import FLAG_WORDS, MISREAD, STATUS_WORDS, SUSPECT, Flag, Stat
 _WARNED: dict[Flag, type[XegpdWarning]] = {
     Flag.SUSPECT_VALUES: DataWarning,
     Flag.DISCORDANT: DataWarning,
-    Flag.HETEROGENEOUS: FitWarning,
+    **dict.fromkeys((Flag.HETEROGENEOUS, Flag.POOL_OF_ONE, Flag.NO_OVERLAP), FitWarning),
+    Flag.WEAK_TREND: FitWarning,
     **dict.fromkeys(MISREAD, DataWarning),
 }
 
@@ -172,7 +173,8 @@ def warn_about(fit: xr.Dataset) -> None:
     status = fit["status"].values
     nothing = not (status == Status.OK).any()
     for reason in Status:
-        if (nothing or reason in SUSPECT) and (count := np.count_nonzero(status == reason)):
+        told = nothing or reason in (*SUSPECT, Status.NO_COVARIATE)
+        if told and (count := np.count_nonzero(status == reason)):
             warn(f"No fit in {_cells(count, status.size)}: {STATUS_WORDS[reason]}.", DataWarning)
     if fit["n_removed"].values.any() and (message := _removed(fit)):
         warn(message, DataWarning)

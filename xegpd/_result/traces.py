@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xegpd._durations import from_timedelta
+from xegpd._errors import InputError
 from xegpd._result.format import require
 from xegpd._result.schema import COUNTED, LEVEL_DIMS, SCHEMA, TABLE_DIMS, attributes_of
 
@@ -61,7 +62,12 @@ def labels_of(fit: xr.Dataset, name: str) -> np.ndarray | None:
 
 
 def _witness(fit: xr.Dataset) -> xr.Variable | None:
-    return next((fit.variables[name] for name in _WITNESSES if name in fit.variables), None)
+    """A number that differs between cells. A season has no annual total."""
+    found = next((fit.variables[name] for name in _WITNESSES if name in fit.variables), None)
+    other = fit.variables.get("log_likelihood")
+    if found is None or other is None or set(other.dims) - set(found.dims):
+        return found
+    return found.fillna(other)
 
 
 def sealed(fit: xr.Dataset) -> xr.Dataset:
@@ -138,6 +144,22 @@ def traces_of(fit: xr.Dataset) -> Traces:
     if "derived" in fit.variables:
         plain = plain & ~(fit.variables["derived"] > 0)
     return Traces(factor, unmixed, plain, cut, some_seasons)
+
+
+def with_confidence(fit: xr.Dataset) -> xr.Dataset:
+    """With the cells' own confidence as its attribute, since joined fits keep the first one's."""
+    if "confidence" not in fit.variables or fit["confidence"].chunks is not None:
+        return fit
+    values = fit.variables["confidence"].astype(float)
+    if "status" in fit.variables:  # Arithmetic changes the number, and takes a cell's bounds away.
+        values = values.where(traces_of(unfolded(fit)).plain)
+    levels = np.unique(values.values[np.isfinite(values.values)].round(6)).tolist()
+    if len(levels) > 1:
+        raise InputError(
+            f"This fit joins intervals of different confidence, {levels}. Select the cells of one, "
+            "or fit them again with the same confidence=."
+        )
+    return fit.assign_attrs(confidence=levels[0]) if levels else fit
 
 
 def _recorded(fit: xr.Dataset, name: str) -> float | None:

@@ -40,21 +40,31 @@ def months_words(fit: xr.Dataset) -> str:
     masks = _values(fit, "covered_months").astype(int)
     if masks.size > 1:
         return "months differ between cells"
-    months = [name.title() for k, name in enumerate(MONTH_NAMES) if (masks >> k & 1).any()]
-    if not 0 < len(months) < len(MONTH_NAMES):
+    months = np.flatnonzero([(masks >> k & 1).any() for k in range(12)])
+    if not 0 < months.size < 12:
         return ""
-    words = f"{', '.join(months)} only"
+    months = np.roll(months, -np.argmax(np.diff(months, prepend=months[-1] - 12)))
+    words = f"{', '.join(MONTH_NAMES[k].title() for k in months)} only"
     alone = "season" in fit.coords and fit["season"].ndim == 0
-    alone = alone and _values(fit, "n_seasons").tolist() == [1]
+    alone = alone and _values(fit, "n_seasons").round(3).tolist() == [1]
     return f"season {fit['season'].item()} ({words})" if alone else words
+
+
+def covariate_value(fit: xr.Dataset) -> xr.Variable:
+    """Where the levels hold; NaN without a trend. Joining leaves NaN for cells never moved."""
+    reference = fit.variables.get("covariate_reference", xr.Variable((), np.nan))
+    return fit.variables.get("covariate_value", reference).fillna(reference)
+
+
+def covariate_values(fit: xr.Dataset) -> np.ndarray:
+    return _values(fit.assign(covariate_value=covariate_value(fit)), "covariate_value")
 
 
 def covariate_words(fit: xr.Dataset) -> str:
     """Such as "at warming = 2"."""
-    for name in ("covariate_value", "covariate_reference"):
-        if (values := _values(fit, name)).size:
-            return f"at {fit.attrs.get('covariate', 'covariate')} = {_range(values, '.5g')}"
-    return ""
+    if not (values := covariate_values(fit)).size:
+        return ""
+    return f"at {fit.attrs.get('covariate', 'covariate')} = {_range(values, '.5g')}"
 
 
 def has_storm_tail(fit: xr.Dataset) -> bool:
