@@ -50,6 +50,7 @@ nav:
   - Rain:
       - inputs.md
       - station-files.md
+      - checking.md
   - Using a fit:
       - diagnostics.md
       - idf-tables.md
