@@ -36,7 +36,11 @@ def _listing() -> str:
     for section, spelling, source in api():
         lines += [f"## {section}"] * (section != last)
         label = spelling.rpartition(".")[2]
-        lines.append(f"::: {source}\n    options: {{heading: {spelling}, toc_label: {label}}}")
+        options = f"heading: {spelling}, toc_label: {label}"
+        if source.rpartition(".")[2].startswith("_"):  # an instance of a private class
+            lines.append(f"### {label}")
+            options = "show_root_heading: false, show_root_toc_entry: false, heading_level: 4"
+        lines.append(f"::: {source}\n    options: {{{options}}}")
         last = section
     return "\n\n".join(lines)
 
@@ -50,7 +54,7 @@ def on_page_markdown(markdown: str, **_) -> str:
         text = re.sub(r"[*_|\[\]]", lambda sign: f"&#{ord(sign[0])};", text)
         if "\\" in text:
             raise ValueError(f"This equation has an unknown command: {match[0]}")
-        return f'<div class="equation">{text}</div>' if match["block"] else text
+        return f'<div class="equation">{text}</div>' if match["block"] else f"<span>{text}</span>"
 
     markdown = _EQUATION.sub(mathml, markdown).replace("```output\n", "```{.text .output}\n")
     return markdown.replace("<!-- listing -->", _listing())
