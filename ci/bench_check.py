@@ -38,6 +38,8 @@ GAUGES = {
     "United States, 1 day": "us_century_daily",
     "Canada, 1 day": "ahccd_daily",
 }
+# In Trentino. The first two spread a total over weeks, and the third was dead for months.
+FAULTY = ["T0074", "T0210", "POLSA"]
 NETWORK = 6
 Fault = Callable[[np.ndarray, int, np.random.Generator], tuple[slice, np.ndarray | float]]
 
@@ -87,6 +89,17 @@ def sums(hours: int, days: int, rain: np.ndarray, day: int, rng: np.random.Gener
     return where, totals.ravel()
 
 
+def untimed(days: int, rain: np.ndarray, day: int, rng: np.random.Generator):
+    """Each day's rain is spread over its steps or, in a daily record, a weekend's is Monday's."""
+    steps, first = day if day > 1 else 7, observed(rain, days * day, rng)
+    where = slice(first.start, first.stop - (first.stop - first.start) % steps)
+    values = np.nan_to_num(rain[where]).reshape(-1, steps)
+    if day > 1:
+        return where, np.repeat(values.mean(axis=1), day)
+    values[:, 2], values[:, :2] = values[:, :3].sum(axis=1), 0
+    return where, values.ravel()
+
+
 def stuck(quantile: float, hours: int, rain: np.ndarray, day: int, rng: np.random.Generator):
     """For so many hours or, in a daily record, a quarter as many days."""
     steps = hours * day // 24 if day > 1 else hours // 4
@@ -101,6 +114,7 @@ def spike(times: float, rain: np.ndarray, day: int, rng: np.random.Generator):
 FAULTS: dict[str, list[Fault]] = {
     "zeros": [partial(zeros, days) for days in (90, 365, 1826, 3652)],
     "sums": [partial(sums, *size) for size in ((24, 30), (24, 365), (24, 1461), (3, 1461))],
+    "weekend or spread": [partial(untimed, days) for days in (1826, 7305)],
     "stuck": [partial(stuck, *size) for size in ((0.99, 12), (0.95, 48), (0.99, 48), (0.9, 120))],
     "spike": [partial(spike, times) for times in (1.5, 2, 3, 5)],
     "unit or level": [
@@ -189,6 +203,8 @@ def sound(options: argparse.Namespace) -> bool:
     rows = {}
     for name, rain in (*records(), *climates.items()):
         suspect, storms = rain.egpd.check(), 0
+        rain = rain.drop_sel(station=FAULTY, errors="ignore")
+        suspect = suspect[~suspect.station.isin(FAULTY)]
         day = round(86400 / read_rain(rain).timeline.step)
         for station in suspect.station.unique():
             gauge = rain.sel(station=station)
@@ -203,10 +219,9 @@ def sound(options: argparse.Namespace) -> bool:
             print(name, suspect.to_string(), sep="\n", end="\n\n")
     table = pd.DataFrame(rows, ["gauges", "flagged", "largest storms flagged"]).T
     print(table, end="\n\n")
-    # Some of Trentino's gauges are faulty: see the manual's page on checking rain.
-    gauges, flagged, _ = table.drop("Trentino, 1 day", errors="ignore").sum()
-    print(f"{flagged} of {gauges} gauges flagged, Trentino's aside")
-    return bool(flagged <= 0.05 * gauges and not table.iloc[:, 2].any())
+    totals = table.groupby(table.index.str.startswith("Simulated")).sum()
+    print(totals.rename({False: "Real", True: "Simulated"}))
+    return bool((totals.flagged <= 0.05 * totals.gauges).all() and not table.iloc[:, 2].any())
 
 
 def seconds(call: Callable[[], object]) -> float:

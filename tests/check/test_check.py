@@ -93,6 +93,58 @@ def test_a_fault_of_a_few_weeks(gauge, first, change, test):
     assert_one(gauge.egpd.check(), test, period, 10)
 
 
+def read_on(days, rain):
+    """The gauge is emptied on these days only."""
+    totals = rain.cumsum().where(days).to_series().dropna()
+    return totals.diff().fillna(totals).round(1).reindex(rain.time.values, fill_value=0).values
+
+
+@pytest.mark.parametrize(
+    ("last", "days", "slack"),
+    [
+        ("2008", lambda time: time.dayofweek < 5, 90),
+        ("2008", lambda time: time.dayofweek < 6, 150),
+        ("2004", lambda time: time.is_month_end, 31),
+        ("2004", lambda time: time.day == 1, 31),
+        ("2004-04", lambda time: time.dayofweek == 2, 14),
+    ],
+    ids=["weekends", "Sundays", "month's end", "month's start", "weekly"],
+)
+def test_a_daily_gauge_that_is_not_read_every_day(gauge, last, days, slack):
+    rain = daily(gauge)
+    period = put(rain, "2004", last, lambda x: read_on(days(x.time.dt), x))
+    assert_one(rain.egpd.check(), "accumulation", period, slack)
+
+
+def test_weekends_that_are_missing_are_no_sums(gauge):
+    rain = daily(gauge)
+    assert rain.where(rain.time.dt.dayofweek < 5).egpd.check().empty
+
+
+def test_daily_totals_spread_over_their_hours(gauge):
+    period = put(gauge, "2003", "2007", lambda x: steady_rates(x, 24))
+    assert_one(gauge.egpd.check(), "repeated_value", period, 20)
+
+
+def test_a_code_that_could_be_rain(gauge):
+    rain = daily(gauge)
+    rain[100::200] = 44.4
+    suspect = rain.egpd.check()
+    np.testing.assert_array_equal(suspect.start, rain.time[rain == rain[100]])
+    assert set(suspect.test) == {"repeated_value"}
+    # An observer who rounds large depths to 5 mm is at no fault.
+    rain = daily(gauge)
+    assert rain.where(rain < 12, (rain / 5).round() * 5).egpd.check().empty
+
+
+def test_weeks_in_tenths_with_an_odd_tick_among_them(gauge):
+    gauge[:] = np.diff(np.floor(gauge.values.astype(float).cumsum() / 0.2 + 1e-6), prepend=0) * 0.2
+    put(gauge, "2004-11-20", "2004-12-19", lambda x: 10 * x)
+    wet = gauge.time[gauge > 0].loc["2004-11-20":"2004-12-19"]
+    gauge.loc[wet[4]] += 1
+    assert gauge.egpd.mask(gauge.egpd.check()).loc[wet].isnull().all()
+
+
 def test_the_rain_of_a_gap_entered_after_it(gauge):
     gauge.loc["2004-10-01":"2004-10-31"] = np.nan
     largest = float(gauge.max())
@@ -119,9 +171,9 @@ def coarser_bucket(rain):
     return np.diff(np.floor(rain.values.cumsum() / 2.54 + 1e-9), prepend=0) * 2.54
 
 
-def steady_rates(rain):
+def steady_rates(rain, steps=6):
     """As from a digitised chart."""
-    return np.repeat(rain.values.reshape(-1, 6).mean(axis=1), 6)
+    return np.repeat(rain.values.reshape(-1, steps).mean(axis=1), steps)
 
 
 @pytest.mark.parametrize(

@@ -5,16 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from xegpd._check.rescaled import coarse_runs, level_changes
+from xegpd._check.rhythms import regular_readings, skipped_weekdays, spread_days
 from xegpd._check.series import Clock, Period, mm
 from xegpd._counts import faulty_months
 from xegpd._counts.faulty_months import CONCLUSIVE
 from xegpd._counts.faulty_values import spike_limits, stuck_runs
-from xegpd._counts.monthly import CLASS_FLOORS, Symptoms, best_stretch, size_class
+from xegpd._counts.monthly import CLASS_FLOORS, Symptoms, best_stretch, runs_of, size_class
 from xegpd._durations import label
 from xegpd._kernels.cleaning import BEYOND_RECORD, MISSING, UNITS_PER_MM
-from xegpd._kernels.symptoms import CLASSES, EMBEDDED, HEAVY_STEP, SHORTEST_RUN
+from xegpd._kernels.symptoms import CLASSES, EMBEDDED, SHORTEST_RUN
 
 _MOST_ROUNDS = 100
+_LEAST_CODE = 20 * UNITS_PER_MM
 
 
 def _repeats(clock: Clock, depths: np.ndarray, found: Symptoms) -> Iterator[Period]:
@@ -94,28 +96,31 @@ def _after_gaps(clock: Clock, depths: np.ndarray) -> Iterator[Period]:
         yield Period(top, top + 1, "accumulation", words)
 
 
-def _daily_readings(clock: Clock, depths: np.ndarray) -> Iterator[Period]:
-    """Rainy steps in a row that are all at one time of day, too few for the months to show."""
-    at, day = np.flatnonzero(depths > 0), clock.plan.day
-    same = np.diff(clock.numbers[at]) % day == 0
-    chance = max(same.sum() / max(same.size, 1), 1 / day, 0.02)
-    edges = np.flatnonzero(np.diff(np.r_[False, same, False])).reshape(-1, 2)
-    for a, b in edges[np.diff(edges)[:, 0] * -np.log(chance) >= CONCLUSIVE]:
-        # Dew can tip a bucket at the same hour for days on end.
-        if np.count_nonzero(depths[at[a : b + 1]] >= HEAVY_STEP) >= 2:
-            first = int(np.searchsorted(clock.numbers, clock.numbers[at[a]] - day + 1))
-            words = (
-                f"All {b - a + 1} rainy steps from {clock.date(first)} are at one time of day, "
-                f"and hold up to {mm(depths[at[a : b + 1]].max())}."
-            )
-            yield Period(first, at[b] + 1, "accumulation", words)
+def _recurring(clock: Clock, depths: np.ndarray) -> Iterator[Period]:
+    """One large depth that comes again and again, as a code such as 99.9 does."""
+    at = np.flatnonzero(depths >= 0.7 * _LEAST_CODE)
+    # A run counts once.
+    values, counts = np.unique(depths[at[depths[at - 1] != depths[at]]], return_counts=True)
+    often = (counts > 5) & (values >= _LEAST_CODE)
+    for value, count in zip(values[often], counts[often], strict=True):
+        like = counts[(values >= 0.7 * value) & (values <= 1.4 * value) & (values != value)]
+        usual = like.max(initial=1) + 1
+        # Observers round large depths to 5 mm, or to half an inch.
+        rounded = any(abs(value - unit * round(value / unit)) < 600 for unit in (50_000, 127_000))
+        poisson = count * np.log(count / usual) - count + usual
+        if count > usual and not rounded and poisson >= CONCLUSIVE:
+            for first, stop in runs_of(depths == value):
+                words = (
+                    f"Exactly {mm(value)} on {clock.date(first)}, and {count} times in all. No "
+                    f"depth near it occurs more than {usual - 1} times."
+                )
+                yield Period(first, stop, "repeated_value", words)
 
 
 def _impossible(clock: Clock, depths: np.ndarray) -> Iterator[Period]:
     if depths.min() > BEYOND_RECORD:
         return
-    edges = np.flatnonzero(np.diff(np.r_[False, depths == BEYOND_RECORD, False]))
-    for first, stop in edges.reshape(-1, 2):
+    for first, stop in runs_of(depths == BEYOND_RECORD):
         words = (
             f"More than {mm(clock.plan.cleaning.most)} in a step on {clock.date(first)}, which is "
             "beyond the world record. A fit treats it as missing in any case."
@@ -180,12 +185,14 @@ def suspect_periods(clock: Clock, depths: np.ndarray, tick: float, flagged: bool
     periods: list[Period] = []
 
     def findings() -> Iterator[Iterator[Period]]:
+        yield spread_days(clock, depths)
+        yield _recurring(clock, depths)
         if flagged or periods:
             found = clock.symptoms(depths[None])
             for test in (_repeats, _accumulations, level_changes, _dry_spells):
                 yield test(clock, depths, found)
         yield coarse_runs(clock, depths, tick)
-        for closer in (_daily_readings, _after_gaps, _spikes):
+        for closer in (regular_readings, skipped_weekdays, _after_gaps, _spikes):
             yield closer(clock, depths)
 
     for _ in range(_MOST_ROUNDS):

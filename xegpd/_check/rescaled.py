@@ -6,7 +6,7 @@ import numpy as np
 
 from xegpd._check.series import Clock, Period, mm
 from xegpd._counts import faulty_months
-from xegpd._counts.monthly import Symptoms, best_stretch, size_class
+from xegpd._counts.monthly import Symptoms, best_stretch, runs_of, size_class
 from xegpd._kernels.cleaning import UNITS_PER_MM
 from xegpd._kernels.symptoms import CLASSES, PER_OCTAVE
 
@@ -68,7 +68,7 @@ def level_changes(clock: Clock, depths: np.ndarray, found: Symptoms) -> Iterator
         if _oddness(clock, depths, ~wrong, factor) > _oddness(clock, depths, wrong, factor):
             wrong, factor = ~wrong, 1 / factor
         usual = depths[~wrong & (depths > 0)].mean()
-        for first, stop in np.flatnonzero(np.diff(np.r_[False, wrong, False])).reshape(-1, 2):
+        for first, stop in runs_of(wrong):
             part = depths[first:stop]
             if (part > 0).any():
                 first, stop = first + np.flatnonzero(part >= 0)[[0, -1]] + [0, 1]
@@ -91,9 +91,12 @@ def coarse_runs(clock: Clock, depths: np.ndarray, tick: float) -> Iterator[Perio
     for factor in (10, 25.4):
         unit = factor * tick * UNITS_PER_MM
         whole = np.abs(values - unit * np.maximum(np.rint(values / unit), 1)) <= 0.02 * unit
-        edges = np.flatnonzero(np.diff(np.r_[False, whole, False])).reshape(-1, 2)
+        edges = runs_of(whole)
+        # An odd value, of half a tick, parts a run. Only one too small to be scaled ends it.
+        small = np.r_[-1, np.flatnonzero(values < 0.45 * unit), values.size]
         # Observers round large depths more often than small ones.
         large = whole[values >= 0.98 * unit]
+        done = -1
         chance = max(large.sum() / max(large.size, 1), 0.1)
         for a, b in edges[np.diff(edges)[:, 0] * -np.log(chance) >= faulty_months.CONCLUSIVE]:
             others = np.r_[values[:a], values[b:]]
@@ -103,4 +106,8 @@ def coarse_runs(clock: Clock, depths: np.ndarray, tick: float) -> Iterator[Perio
                     f"{mm(unit)}, and hold {mm(values[a:b].mean())} on average, against "
                     f"{mm(others.mean())}."
                 )
-                yield Period(at[a], at[b - 1] + 1, "level_change", words)
+                before, after = small[np.searchsorted(small, a) - 1 :][:2]
+                if after == done:
+                    continue
+                done = after
+                yield Period(at[before + 1], at[after - 1] + 1, "level_change", words)

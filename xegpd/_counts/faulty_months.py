@@ -10,7 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xegpd._counts.monthly import Symptoms, best_stretch, by_calendar_month, every_year, ratio
+from xegpd._counts.monthly import (
+    Symptoms,
+    best_stretch,
+    by_calendar_month,
+    every_year,
+    ratio,
+    runs_of,
+)
 from xegpd._durations import HOUR
 from xegpd._kernels.symptoms import (
     ECHOES,
@@ -79,7 +86,7 @@ def dry_spells(found: Symptoms) -> Iterator[Stretch]:
 def _dry_spells(
     cell: int, steps: np.ndarray, rainy: np.ndarray, days: np.ndarray, year: int
 ) -> Iterator[Stretch]:
-    edges = np.flatnonzero(np.diff(np.r_[False, rainy == 0, False])).reshape(-1, 2)
+    edges = runs_of(rainy == 0)
     # Dead years would set a normal by which each of them passes.
     alive = steps > 0
     for first, stop in edges[edges[:, 1] - edges[:, 0] >= 12]:

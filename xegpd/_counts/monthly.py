@@ -73,6 +73,11 @@ def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     return above / np.maximum(below, 1e-30)
 
 
+def runs_of(holds: np.ndarray) -> np.ndarray:
+    """(run, 2): the first and the stop of each unbroken run in which a condition holds."""
+    return np.flatnonzero(np.diff(np.r_[False, holds, False])).reshape(-1, 2)
+
+
 def best_stretch(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """First, stop and sum of the stretch with the largest sum, along the last axis."""
     shape = scores.shape[:-1]
