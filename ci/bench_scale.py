@@ -5,6 +5,7 @@ the plain cases also run on that checkout of an earlier xegpd, and ratios are gi
 """
 
 import argparse
+import contextlib
 import inspect
 import multiprocessing
 import os
@@ -136,17 +137,24 @@ def peak():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 
-def apart(function, *arguments, checkout=None):
-    """Call in a new process, which takes its xegpd from `checkout` if that is given."""
+@contextlib.contextmanager
+def process_of(checkout):
+    """A new process, which takes its xegpd from `checkout` if that is given."""
     path = list(sys.path)
     sys.path[:0] = [str(checkout)] if checkout else []
     try:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
             found = Path(process.submit(package_folder).result())
             assert not checkout or found == checkout / "xegpd", f"{found} is not in {checkout}"
-            return process.submit(function, *arguments).result()
+            sys.path[:] = path
+            yield process
     finally:
         sys.path[:] = path
+
+
+def apart(function, *arguments, checkout=None):
+    with process_of(checkout) as process:
+        return process.submit(function, *arguments).result()
 
 
 def package_folder():

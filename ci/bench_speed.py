@@ -1,220 +1,228 @@
-"""The speed of a fit, as ratios to other work done in the same run.
+"""Processor time of a fit on one core, beside xclim and an earlier checkout of xegpd.
 
-With XEGPD_TEST_DATA set, the rain is 15 Franconian gauges and the baseline is that folder's
-baseline.py. Otherwise the rain is simulated, and a plain NumPy fit below stands in.
+With XEGPD_TEST_DATA set, the rain is 15 hourly gauges and a daily grid from that folder. Otherwise
+it is simulated. Calls that are compared take turns, and each figure is the best of its turns.
 """
 
 import argparse
-import cProfile
+import contextlib
+import functools
 import importlib.util
 import os
-import pstats
-import runpy
+import resource
 import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import dask
-import numba
 import numpy as np
 import xarray as xr
-from scipy.optimize import minimize
+from bench_scale import process_of
 
 import xegpd
-from xegpd._kernels import masses
-from xegpd._kernels.grid import grid_of
-from xegpd._kernels.vector import LANES, aligned, load, splat, store
 
-HOURS = [1, 2, 3, 4, 6, 8, 12, 18, 24, 36, 48, 60, 72]
-DURATIONS = [f"{hours}h" for hours in HOURS]
-PERIODS = [2, 5, 10, 20, 50, 100]
-STAGES = {
-    "counting": ("clean", "count_cells", "unpack", "rebin"),
-    "optimising": ("maximise",),
-    "levels": ("survival", "read_curves"),
+STEPS = {"h": [1, 2, 3, 6, 12, 24, 48, 72], "D": [1, 2, 3, 5]}
+PERIODS = np.array([2, 5, 10, 20, 50, 100])
+DESIGN = {"preset": "design"}
+FITS = {
+    "paper": {"preset": "paper"},
+    "design": DESIGN,
+    "design with intervals": DESIGN | {"interval": "fast"},
 }
-FIRST_FIT = "import xarray, xegpd; xarray.load_dataset({!r}).egpd.fit({})"
+XCLIM = {"xclim, L-moments": "PWM", "xclim, maximum likelihood": "ML"}
 
 
-def seconds(function, repeats=5):
-    """The best of several runs."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return min(times)
+@functools.cache
+def opened(path):
+    return xr.load_dataarray(path)
 
 
-def gain_from_two_cores(function, pairs):
-    """Runs alternate, so that both of a pair meet the machine in the same state."""
-    times = np.empty((pairs, 2))
-    for pair, cores in np.ndindex(times.shape):
-        with dask.config.set(num_workers=cores + 1):
-            times[pair, cores] = seconds(function, 1)
-    one, two = times.T
-    return f"{np.median(one / two):.2f} (median of pairs), {one.min() / two.min():.2f} (best runs)"
+def unit_of(rain):
+    return "D" if np.diff(rain.time[:2]) >= np.timedelta64(1, "D") else "h"
 
 
-def plain_fit(series):
-    """The same estimator with a Python loop for the recursion, and finite differences."""
-    ticks = np.rint(series.values * 10).astype(int)
-    totals = [np.bincount(ticks[: ticks.size // d * d].reshape(-1, d).sum(1)) for d in HOURS]
-    x = np.log(HOURS) / np.log(HOURS[-1])
-    basis = np.array([x**0, 1 - (1 - x) ** 2, x**2])
-
-    def loss(theta):
-        value = 0
-        for counts, sigma, lam in zip(
-            totals, *np.exp(theta[2:].reshape(2, 3) @ basis), strict=True
-        ):
-            j = np.arange(counts.size)
-            cdf = (1 - (1 + theta[1] * j / sigma) ** (-1 / theta[1])) ** theta[0]
-            terms, p = (lam * j[1:] * np.diff(cdf))[::-1], np.full(counts.size, np.exp(-lam))
-            for a in j[1:]:
-                p[a] = terms[-a:] @ p[:a] / a
-            value -= counts[1:] @ np.log(p[1:] / (1 - p[0]) + 1e-300)
-        return value / totals[0][1:].sum()
-
-    bounds = [(0.02, 5), (0.01, 0.9), *[(-5, 5), (0, 5), (0, 5)] * 2]
-    return minimize(loss, [0.4, 0.2, 1, 1, 1, 0, 1, 1], bounds=bounds, tol=1e-10)
+def fit(path, options, threads=1):
+    rain = opened(path)
+    unit = unit_of(rain)
+    with dask.config.set(num_workers=threads):
+        return rain.egpd.fit([f"{n}{unit}" for n in STEPS[unit]], **options).return_level.values
 
 
-def baseline_seconds(rain, folder):
-    function = plain_fit
-    if folder:
-        module = runpy.run_path(f"{folder}/reference/baseline.py")
+def unscreened(path, options):
+    """The fit without counting the symptoms of a faulty gauge, or judging them."""
+    from xegpd._counts.plan import Plan
 
-        def function(series):
-            return module["fit"](module["counts"](series, HOURS, 0.1), HOURS, 0.1)
-
-    return np.mean([seconds(lambda series=series: function(series), 1) for series in rain])
-
-
-def shares(function):
-    profile = cProfile.Profile()
-    profile.runcall(function)
-    own = pstats.Stats(profile).stats
-    total = sum(row[2] for row in own.values())
-    parts = {
-        stage: sum(
-            row[2] for (file, _, name), row in own.items() if name in names and "_kernels" in file
-        )
-        / total
-        for stage, names in STAGES.items()
-    }
-    return ", ".join(
-        f"{k} {v:.0%}" for k, v in (parts | {"the rest": 1 - sum(parts.values())}).items()
-    )
+    counting = Plan.counting.func
+    with (
+        mock.patch.object(
+            Plan, "counting", property(lambda p: counting(p)._replace(symptom_row=-1))
+        ),
+        mock.patch("xegpd._models.sites.is_suspect", lambda *_: False),
+    ):
+        return fit(path, options)
 
 
-@numba.njit
-def only_fmas(out, repeats):
-    x, y = load(out, 0), load(out, 1)
-    a, b, c, d, e, f = x + 1.0, x + 2.0, x + 3.0, x + 4.0, x + 5.0, x + 6.0
-    for _ in range(repeats):
-        a, b, c, d, e, f = a * x + y, b * x + y, c * x + y, d * x + y, e * x + y, f * x + y
-    store(out, 2, a + b + c + d + e + f)
-
-
-@numba.njit
-def only_recursion(work, repeats):
-    for _ in range(repeats):
-        masses.recurse(work, splat(1.0), 2)
-
-
-def share_of_peak(size):
-    work, out = masses.workspace(grid_of(size))[0], aligned(3)
-    work[:], out[:] = 0.01, 0.5
-    peak = 6e7 / seconds(lambda: only_fmas(out, 10**7))
-    repeats = 10**8 // size**2
-    reached = repeats * sum(range(size // 2, size)) / seconds(lambda: only_recursion(work, repeats))
-    return f"{reached / peak:.0%} of {peak * LANES / 1e9:.0f} billion a second"
-
-
-def gev_levels(rain, steps, method):
+def gev_levels(path, method):
     from lmoments3.distr import gev
     from xclim.indices import stats
 
-    maxima = [rain.rolling(time=n).sum().resample(time="YS").max() for n in steps]
+    rain = opened(path)
+    maxima = [rain.rolling(time=n).sum().resample(time="YS").max() for n in STEPS[unit_of(rain)]]
     law = gev if method == "PWM" else "genextreme"
     fitted = stats.fit(xr.concat(maxima, "duration").assign_attrs(units="mm"), law, method=method)
-    return stats.parametric_quantile(fitted, 1 - 1 / np.array(PERIODS), dist=law).values
+    return stats.parametric_quantile(fitted, 1 - 1 / PERIODS, dist=law).values
 
 
-def against_xclim(row, name, rain, steps, unit):
-    durations = [f"{n}{unit}" for n in steps]
-    ours = seconds(lambda: rain.egpd.fit(durations))
-    for method, label in (("ML", "maximum likelihood"), ("PWM", "L-moments")):
-        theirs = seconds(lambda method=method: gev_levels(rain, steps, method), 2)
-        row(f"xclim GEV by {label} over ours, {name}", f"{theirs / ours:.1f}")
+def timed(function, *arguments, clock=time.process_time):
+    warnings.simplefilter("ignore")
+    start = clock()
+    function(*arguments)
+    return clock() - start
 
 
-def start_up(row, gauge):
-    def process(code, **environment):
+def here(function, *arguments, **clock):
+    return functools.partial(timed, function, *arguments, **clock)
+
+
+def there(process, function, *arguments):
+    return lambda: process.submit(timed, function, *arguments).result()
+
+
+def in_turns(turns, *calls):
+    return np.min([[call() for call in calls] for _ in range(turns + 1)], axis=0)
+
+
+def peak_bytes(path, options):
+    tracemalloc.start()
+    fit(path, options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def first_fit(path, checkout):
+    """Processor seconds of a new process that compiles, and fits one record."""
+    code = (
+        f"import xarray, xegpd; xarray.load_dataarray({str(path)!r})[0].egpd.fit(preset='design')"
+    )
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(checkout)}
         command = [sys.executable, "-W", "ignore", "-c", code]
-        subprocess.run(command, check=True, env=os.environ | environment, capture_output=True)
+        subprocess.run(command, check=True, env=environment, cwd=cache, capture_output=True)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
-    with tempfile.TemporaryDirectory() as folder:
-        gauge.to_netcdf(path := f"{folder}/gauge.nc")
-        fit, cache = FIRST_FIT.format(path, ""), {"NUMBA_CACHE_DIR": folder}
-        row("first fit, compiling", f"{seconds(lambda: process(fit, **cache), 1):.0f} s")
-        imports = seconds(lambda: process("import xarray, dask.array, numba, scipy.stats"))
-        warm = seconds(lambda: process(fit, **cache))
-        row("new process and one fit, over the four imports", f"{warm / imports:.2f}")
+
+def row(*cells):
+    print("|", " | ".join(cells), "|", flush=True)
+
+
+def header(*cells):
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def cells_of(path):
+    return opened(path).size // opened(path).time.size
+
+
+def side_by_side(records, turns, release, xclim):
+    header("ms per cell", *FITS, *XCLIM if xclim else ())
+    for name, path in records.items():
+        calls = [here(fit, path, options) for options in FITS.values()]
+        calls += [there(release, fit, path, options) for options in FITS.values() if release]
+        calls += [here(gev_levels, path, "PWM")] * xclim
+        times = in_turns(turns, *calls)
+        slow = [times[-1], timed(gev_levels, path, "ML")] if xclim else []
+        ours, theirs, scale = times[:3], times[3:6], 1e3 / cells_of(path)
+        row(name, *(f"{t * scale:.1f}" for t in [*ours, *slow]))
+        if release:
+            row("the earlier checkout", *(f"{t * scale:.1f}" for t in theirs))
+            row("times its speed", *(f"{ratio:.2f}" for ratio in theirs / ours))
+
+
+def extras(records, turns):
+    header("over a design fit", *records)
+    trend, plain = DESIGN | {"covariate": "time"}, []
+    for path in records.values():
+        calls = here(fit, path, DESIGN), here(fit, path, trend), here(unscreened, path, DESIGN)
+        design, covariate, bare = in_turns(turns, *calls)
+        memory = peak_bytes(path, trend) / peak_bytes(path, DESIGN)
+        plain.append((covariate / design, memory, design / bare))
+    names = "time with a covariate", "memory with a covariate", "time, over that without screening"
+    for name, ratios in zip(names, zip(*plain, strict=True), strict=True):
+        row(name, *(f"{ratio:.2f}" for ratio in ratios))
+
+
+def growth(save, turns, cells, years):
+    """On simulated gauges, at one density. A radius of 50 km reaches about 20 of them."""
+
+    def gauges(count, length):
+        rain = xegpd.simulate(length, stations=count, seed=0).pr.reset_coords(drop=True)
+        lon, lat = np.random.default_rng(0).random((2, count)) * np.sqrt(count) * 0.18
+        return save(rain.assign_coords(lon=("station", lon), lat=("station", lat)))
+
+    header("design with intervals", "times as long")
+    few, many, long = gauges(cells, years), gauges(10 * cells, years), gauges(cells, 10 * years)
+    options = FITS["design with intervals"]
+    for name, (large, more) in {
+        "cells": (many, {}),
+        "years": (long, {}),
+        "gauges, pooled within 50 km": (many, {"radius": "50km"}),
+        "gauges, all in one radius": (many, {"radius": "2000km"}),
+    }.items():
+        one, ten = in_turns(turns, *(here(fit, path, options | more) for path in (few, large)))
+        row(f"ten times the {name}", f"{ten / one:.1f}")
+    calls = (here(fit, many, options, n, clock=time.perf_counter) for n in (1, 2))
+    row("one thread over two, by the clock", f"{np.divide(*in_turns(turns, *calls)):.2f}")
 
 
 def main(arguments=None):
+    parts = ["fits", "extras", "growth", "compiling"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a small run that proves nothing")
-    quick = parser.parse_args(arguments).quick
-    folder = None if quick else os.environ.get("XEGPD_TEST_DATA")
-    if folder:
+    parser.add_argument("--release", type=lambda text: Path(text).resolve(), help="a checkout")
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--turns", type=int, default=9)
+    options = parser.parse_args(arguments)
+    quick, turns = options.quick, 0 if options.quick else options.turns
+    if folder := not quick and os.environ.get("XEGPD_TEST_DATA"):
         gauges = xr.load_dataset(Path(folder, "data/gauges/dwd_franconia_hourly.nc")).pr
         grid = xr.load_dataset(Path(folder, "data/grids/daily_5x5_62y.nc")).pre
     else:
-        gauges = xegpd.simulate(0.3 if quick else 17, stations=2 if quick else 15, seed=0).pr
+        gauges = xegpd.simulate(4 if quick else 17, stations=2 if quick else 15, seed=0).pr
         grid = xegpd.simulate(62, step="1D", grid=(1, 1) if quick else (5, 5), seed=0).pr
-    gauges = gauges.drop_vars(set(gauges.coords) - {"time"})
-    many = xr.concat([gauges] * 8, "station")
+    print("Real rain" if folder else "Simulated rain")
 
-    def row(name, value):
-        print(f"| {name} | {value} |", flush=True)
+    with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as stack:
 
-    def fit(rain=many, **options):
-        return rain.egpd.fit(DURATIONS, resolution=0.1, **options)
+        def save(rain):
+            path = Path(scratch, f"{len([*Path(scratch).iterdir()])}.nc")
+            rain.drop_encoding().to_netcdf(path)
+            return path
 
-    print(f"{'Real' if folder else 'Simulated'} rain\n\n| figure | value |\n|---|---|")
-    with warnings.catch_warnings(action="ignore"), dask.config.set(num_workers=1):
-        one_core = seconds(fit, 7)
-        each, baseline = one_core / len(many), baseline_seconds(gauges[: 1 if quick else 3], folder)
-        row("one gauge, one core", f"{1e3 * each:.2f} ms")
-        row("baseline over ours", f"{baseline / each:.0f} (baseline {baseline:.1f} s)")
-        row("one core over two", gain_from_two_cores(fit, 2 if quick else 15))
-        with dask.config.set(scheduler="synchronous"):
-            row("where the time goes", shares(fit))
-        for size in (64, 256):
-            row(f"recursion's share of peak FMA rate, {size} nodes", share_of_peak(size))
-        for name, rain in (("15 gauges", gauges), ("one gauge", gauges[0])):
-            point = seconds(lambda rain=rain: fit(rain))
-            for label, options in {
-                "fast intervals": {"interval": "fast"},
-                "500 bootstrap refits": {"interval": "bootstrap", "n_boot": 5 if quick else 500},
-                "the design preset": {"preset": "design"},
-            }.items():
-                taken = seconds(lambda rain=rain, options=options: fit(rain, **options), 3)
-                row(f"{label} over a point fit, {name}", f"{taken / point:.1f}")
-        if not quick and importlib.util.find_spec("xclim"):
-            against_xclim(row, "one gauge", gauges[0], HOURS, "h")
-            against_xclim(row, "15 gauges", gauges, HOURS, "h")
-            against_xclim(
-                row, "daily grid", xr.concat([grid] * 4, "copy"), [1, 2, 3, 5, 7, 10], "D"
-            )
-        if not quick:
-            start_up(row, gauges[0])
+        hourly = save(gauges.reset_coords(drop=True))
+        records = {"hourly gauges": hourly, "daily grid": save(grid.reset_coords(drop=True))}
+        if "fits" in options.only:
+            release = options.release and stack.enter_context(process_of(options.release))
+            xclim = not quick and bool(importlib.util.find_spec("xclim"))
+            side_by_side(records, turns, release, xclim)
+        if "extras" in options.only:
+            extras(records, turns)
+        if "growth" in options.only:
+            growth(save, turns // 3, *((2, 1) if quick else (40, 8)))
+        if "compiling" in options.only and not quick:
+            header("first design fit, compiling", "seconds")
+            row("this checkout", f"{first_fit(hourly, Path(xegpd.__file__).parents[1]):.1f}")
+            if options.release:
+                row("the earlier checkout", f"{first_fit(hourly, options.release):.1f}")
 
 
 if __name__ == "__main__":

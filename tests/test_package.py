@@ -81,7 +81,7 @@ def test_kernels_work_where_no_cache_can_be_written(monkeypatch):
 @pytest.mark.parametrize(
     ("command", "expected"),
     [
-        ("bench_speed.py --quick", "baseline over ours"),
+        ("bench_speed.py --quick", "| ten times the years |"),
         ("bench_scale.py --years 1 --side 2 --only NetCDF", "| True |\n\nGraph for"),
         ("bench_coverage.py --records 2 --years 5 --long-run 5", "| all but the unusual | paper |"),
     ],

@@ -1,11 +1,24 @@
 """Sparse counters for many cells: packed for keeping and adding, unpacked for reading."""
 
+import math
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from xegpd._kernels import streams
+
+
+class _Dense(threading.local):
+    """Each thread's dense counter. The kernels leave it cleared, which saves clearing all of it."""
+
+    def __init__(self) -> None:
+        self.bins = np.zeros(streams.LAST_BIN + 2, np.int64)
+        self.used = np.zeros((streams.LAST_BIN + 1) // 64, np.int64)
+
+
+DENSE = _Dense()
 
 
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -116,11 +129,14 @@ class Entries:
         return cells, groups, keys & streams.LAST_BIN, self.counts[where]
 
     def weighted(self, rows: range, weights: np.ndarray) -> "Entries":
-        """With the counts of some rows multiplied by `weights` (cell, row)."""
-        edges = self.rows[:, rows.start : rows.stop + 1]
-        counts, lengths = self.counts[: self.rows[-1, -1]].copy(), np.diff(edges).ravel()
-        counts[ranges(edges[:, :-1].ravel(), lengths)] *= np.repeat(weights.ravel(), lengths)
-        return Entries(self.keys, counts, self.rows)
+        """Some rows alone, with their counts multiplied by `weights` (cell, row)."""
+        if (weights == 1).all():
+            return self
+        edges = self.rows.clip(self.rows[:, [rows.start]], self.rows[:, [rows.stop]])
+        lengths = edges[:, -1] - edges[:, 0]
+        where, moved = ranges(edges[:, 0], lengths), np.cumsum(lengths) - edges[:, -1]
+        factors = np.repeat(weights.ravel(), np.diff(edges)[:, rows.start : rows.stop].ravel())
+        return Entries(self.keys[where], self.counts[where] * factors, edges + moved[:, None])
 
     def by_tick(self, rows: np.ndarray, ticks_per_bin: np.ndarray, span: int = 1) -> "TickCounts":
         """Histograms of some rows, cell by cell, each cell on its own lattice.
@@ -134,7 +150,10 @@ class Entries:
         ticks, counts = np.empty(most, np.int64), np.empty(most)
         places = np.empty(self.keys.size, np.int64)
         scale = np.repeat(ticks_per_bin, len(rows))
-        streams.rebin(self.keys, self.counts, spans, scale, starts, ticks, counts, places, dry)
+        finer = math.ceil(scale.max(initial=1))
+        room = DENSE.bins.view(float) if finer == 1 else np.zeros(finer * DENSE.bins.size)
+        out = starts, ticks, counts, places, dry
+        streams.rebin(self.keys, self.counts, spans, scale, *out, room)
         used = slice(starts[-1])
         return TickCounts(starts, ticks[used], counts[used], dry, self, spans, places)
 

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xegpd._counts.counters import Counters, ranges, writable
+from xegpd._counts.counters import DENSE, Counters, ranges, writable
 from xegpd._counts.plan import TICK_TOLERANCES, Plan
 from xegpd._kernels import cleaning, counting, workspace
-from xegpd._kernels.streams import LAST_BIN
 
 FOREVER = 1 << 60
 _SLAB_VALUES = 1 << 20
@@ -131,17 +130,20 @@ def _count(plan: Plan, stretch: Stretch, start: int, stop: int) -> Counters:
     grouped = pieces.copy()
     grouped[:, workspace.BLOCK] %= plan.window_groups
     grouped = grouped[np.lexsort(grouped[:, [workspace.BLOCK, workspace.SEASON]].T)]
+    by_month = np.argsort(pieces[:, workspace.MONTH] % 12, kind="stable")
     size = int(slots[-1, 0] + slots[-1, 2])
     slab = min(cells, max(1, _SLAB_VALUES // size))
     depths = np.full((slab, size), cleaning.MISSING, np.int32)
     scratch = workspace.Scratch(
         sums=np.empty(size + 1, np.int64),
         rainy=np.empty(size + 1, np.int32),
+        slots=np.empty(size + 24, np.int64),
         totals=np.empty(size + 24, np.int64),
-        bins=np.zeros(LAST_BIN + 1, np.int64),
-        used=np.zeros((LAST_BIN + 1) // 64, np.int64),
+        spans=np.empty((len(pieces), 2), np.int64),
+        bins=DENSE.bins,
+        used=DENSE.used,
         multiples=np.zeros(TICK_TOLERANCES.size),
-        data=np.empty(4 * _SLAB_VALUES, np.uint8),
+        data=np.empty(16 * _SLAB_VALUES, np.uint8),
         cursor=np.zeros(2, np.int64),
     )
     kind = np.float32 if stretch.values.dtype == np.float32 else np.float64
@@ -153,9 +155,9 @@ def _count(plan: Plan, stretch: Stretch, start: int, stop: int) -> Counters:
         out, starts = depths[: len(raw)], np.zeros(len(raw) + 1, np.int64)
         cleaning.clean(raw, slots, plan.cleaning, out)
         out[:, unchosen] = cleaning.MISSING
-        counting.count_cells(out, pieces, grouped, plan.counting, scratch, starts)
+        counting.count_cells(out, pieces, grouped, by_month, plan.counting, scratch, starts)
         if starts[-1] >= scratch.data.size:
             scratch = scratch._replace(data=np.empty(2 * starts[-1], np.uint8))
-            counting.count_cells(out, pieces, grouped, plan.counting, scratch, starts)
+            counting.count_cells(out, pieces, grouped, by_month, plan.counting, scratch, starts)
         parts.append(Counters(scratch.data[: starts[-1]].copy(), starts))
     return Counters.concatenate(parts)

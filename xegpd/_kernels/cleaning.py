@@ -43,7 +43,7 @@ def clean(raw: np.ndarray, runs: np.ndarray, rule: Cleaning, out: np.ndarray) ->
     # Every code is at least 999, as written or in mm.
     ordinary = min(most, 998 * scale, 998.0 * UNITS_PER_MM)
     for cell in range(raw.shape[0]):
-        at = 0
+        at = restart = 0
         for run in range(runs.shape[0]):
             slot, index, length = runs[run, 0], runs[run, 1], runs[run, 2]
             values, depths = raw[cell, at : at + length], out[cell, slot : slot + length]
@@ -65,7 +65,8 @@ def clean(raw: np.ndarray, runs: np.ndarray, rule: Cleaning, out: np.ndarray) ->
                             depths[i] = np.int32(depth if depth <= most else BEYOND_RECORD)
                 continue
             before, firsts = np.nan, rule.first_steps
-            restart = np.searchsorted(firsts, index)
+            while restart < firsts.size and firsts[restart] < index:
+                restart += 1
             for i in range(length):
                 value = np.float64(values[i])
                 total = np.rint(value * scale)

@@ -1,5 +1,6 @@
 """How kernels are compiled and cached."""
 
+import gc
 import hashlib
 import pickle
 import sys
@@ -10,13 +11,20 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching
+from numba.core import caching, compiler
 from numba.core.serialize import dumps
 
 _SOURCES = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 ).hexdigest()
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# No compiled function allocates, so none need count references to arrays (the runtime "nrt") or
+# rewrite array expressions. Both would add much to the time that compiling takes.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+    "_nrt": False,
+}
 _announced = threading.Lock()
 
 
@@ -99,9 +107,22 @@ def _announce() -> None:
         )
 
 
+class _Compiler(compiler.Compiler):
+    """Pauses the garbage collector, which would often search the compiler's many objects."""
+
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(func)
+        finally:
+            if collecting:
+                gc.enable()
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use a function that Python calls, and keep it on disk if possible."""
-    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled: Any = numba.njit(nogil=True, pipeline_class=_Compiler, **_OPTIONS)(function)
     try:
         compiled._cache = _Cache(function)
     except (RuntimeError, OSError):  # no writable directory
@@ -110,9 +131,6 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call. Calling it from Python is not possible.
-
-    It cannot allocate, and in return does not count references to the arrays that it is given.
-    """
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False, **_OPTIONS}
+    """Compile a function that only kernels call. Calling it from Python is not possible."""
+    options: dict[str, Any] = {"no_cpython_wrapper": True, **_OPTIONS}
     return numba.njit(**options)(function)

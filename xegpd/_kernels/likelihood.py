@@ -82,6 +82,12 @@ def project(grid: Grid, space: Space, data: Histograms, first: int, durations: i
         size += censored
         for kind in range(2):
             i, stop, interval = (begin, end, 0) if kind == 0 else (1, censor + 1, 0)
+            while kind == 1 and ticks[interval + 1] < censor:  # all of this interval is censored
+                left = max(interval - ORDER // 2 + 1, 0)
+                for s in range(ORDER):
+                    weights[group, 1, left + s, lane] += grid.sums[interval, s]
+                interval += 1
+                i = ticks[interval] + 1
             while i < stop:
                 tick = data.ticks[i] if kind == 0 else i
                 while ticks[interval + 1] <= tick:
@@ -192,6 +198,10 @@ def derivatives(
                 interval = 0
                 for i in range(data.starts[row], data.starts[row + 1] if variant == 0 else 0):
                     tick = data.ticks[i] if data.ticks[i] > data.censor[row] else 0
+                    if tick == 0:
+                        for k in range(4):
+                            scores[i, k] = space.nodes[0, k, lane]
+                        continue
                     while ticks[interval + 1] <= tick:
                         interval += 1
                     t = (tick - ticks[interval]) / (ticks[interval + 1] - ticks[interval])

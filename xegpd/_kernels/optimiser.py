@@ -40,6 +40,13 @@ class Search(NamedTuple):
     outcome: np.ndarray
 
 
+def room_for(design: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The scratch arrays of `maximise`."""
+    durations, n = design.shape
+    shapes = [(n,), (n,), (n,), (2, n), (n + 2, n), (2, n, n), (durations, 3, 4)]
+    return tuple(np.empty(shape) for shape in shapes)
+
+
 @inner
 def box_step(
     curvature: np.ndarray,
@@ -175,14 +182,13 @@ def maximise(
     role: np.ndarray,
     search: Search,
     tolerance: float,
+    room: tuple[np.ndarray, ...],
 ) -> None:
     """Fit each of the `samples`. Parameter `i` adds ``design[d, i]`` times itself to number
     ``role[i]`` of the law of duration `d`.
     """
     durations, n = design.shape
-    trial, step, gradient = np.empty(n), np.empty(n), np.empty(n)
-    box, scratch = np.empty((2, n)), np.empty((n + 2, n))
-    curvatures, before = np.empty((2, n, n)), np.empty((durations, 3, 4))
+    trial, step, gradient, box, scratch, curvatures, before = room
     laws, sums = space.laws, space.sums
     last_group, last_lane = (durations - 1) // LANES, (durations - 1) % LANES
     for sample in samples:

@@ -132,20 +132,19 @@ def rebin(
     totals: np.ndarray,
     places: np.ndarray,
     dry: np.ndarray,
+    by_tick: np.ndarray,
 ) -> None:
     """Round each span's bins to ticks and add up its groups, giving one histogram per span.
 
-    `places` receives where each entry went, or -1 for the dry ones, which `dry` counts.
+    `places` receives where each entry went, or -1 for the dry ones, which `dry` counts. `by_tick`
+    must be zeros with room for every tick, and is left so.
     """
-    n, by_tick = 0, np.zeros(1024)
+    n = 0
     for row in range(spans.shape[0]):
         top = 0
         for i in range(np.uint64(spans[row, 0]), np.uint64(spans[row, 1])):
             places[i] = int(((keys[i] & LAST_BIN) + 0.5) * ticks_per_bin[row] + 0.5)
             top = max(top, places[i])
-        if top >= by_tick.size:
-            by_tick = np.zeros(2 * top)
-        for i in range(np.uint64(spans[row, 0]), np.uint64(spans[row, 1])):
             by_tick[np.uint64(places[i])] += counts[i]
         dry[row], by_tick[0], first = by_tick[0], -1, n
         for tick in range(1, top + 1):

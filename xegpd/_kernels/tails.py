@@ -32,7 +32,7 @@ def survival(
             sigma = exp(load(space.laws, 4 * group + LOG_SIGMA))
             xi = load(space.laws, 4 * group + XI)
             per_wet = -1.0 / expm1(0.0 - exp(load(space.laws, 4 * group + LOG_LAM)))
-            stage, count, going = 0, 1, True
+            stage, count, going = np.int64(0), 1, True
             passed = beyond = splat(0.0)
             while going and count < ticks.size:
                 first = count
@@ -98,20 +98,19 @@ def _count_above(values: np.ndarray, level: float, sign: float) -> int:
 
 
 @kernel
-def read_curves(x: np.ndarray, rates: np.ndarray, given: np.ndarray, invert: bool) -> np.ndarray:
-    """The rate at each `given` position or, with `invert`, the position of each `given` rate.
+def read_curves(x: np.ndarray, rates: np.ndarray, given: np.ndarray, invert: bool) -> None:
+    """Replace each `given` position by its rate or, with `invert`, each rate by its position.
 
     `rates` (curve, node) fall along `x` until they are zero; beyond that a power law goes on.
     A rate at or above the first has position 0. `given` is (curve, point).
     """
-    out = np.empty_like(given)
     for curve in range(rates.shape[0]):
         rate = rates[curve]
         count = _count_above(rate, 0.0, 1.0)
         for point in range(given.shape[1]):
             value = given[curve, point]
             if np.isnan(value) or np.isnan(rate[0]):
-                out[curve, point] = np.nan
+                given[curve, point] = np.nan
                 continue
             i = (_count_above(rate, value, 1.0) if invert else _count_above(x, value, -1.0)) - 1
             last = count - 1
@@ -144,5 +143,4 @@ def read_curves(x: np.ndarray, rates: np.ndarray, given: np.ndarray, invert: boo
                 else:
                     t = (value - x[i]) / (x[i + 1] - x[i])
                     result = rate[i] * np.exp(-t * (a + t * (b + t * c)))
-            out[curve, point] = result
-    return out
+            given[curve, point] = result

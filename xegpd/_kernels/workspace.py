@@ -38,7 +38,10 @@ class Scratch(NamedTuple):
     sums: np.ndarray
     """Running sums, one longer than the slots."""
     rainy: np.ndarray
+    slots: np.ndarray
     totals: np.ndarray
+    spans: np.ndarray
+    """(piece, 2): where its storms lie in `slots` and `totals`."""
     bins: np.ndarray
     used: np.ndarray
     multiples: np.ndarray

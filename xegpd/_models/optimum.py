@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from xegpd._counts.histograms import row_sums
+from xegpd._durations import DAY
 from xegpd._kernels import likelihood, optimiser
 from xegpd._kernels.grid import LAM_PER_NODE, SIZES, grid_of
 from xegpd._kernels.likelihood import Histograms, space_for
@@ -14,6 +15,7 @@ from xegpd._models.parameters import Model
 ROUGH_SIZE, USUAL_SIZE = SIZES[:2]
 # Tolerances on the log-likelihood.
 _ROUGH, _FINE, _SAME = 3e-3, 1e-5, 0.03
+_ONE_CLIMB = 0.02
 # Many small events or few large ones can explain the same totals, so there are several optima.
 # Each start is a kappa, and lam at both ends. The later ones serve only samples still in doubt.
 _STARTS = (
@@ -70,7 +72,8 @@ def guess(model: Model, means: np.ndarray, kappa: float, lam: tuple[float, float
     theta[:, LOG_KAPPA], theta[:, XI] = np.log(kappa), 0.2
     for role, ends, degree in zip((LOG_SIGMA, LOG_LAM), (sigmas, lams), model.degree, strict=True):
         theta[:, model.role == role] = np.diff(np.log(ends)) / max(degree, 1)
-        theta[:, model.first[role]] = np.log(ends[:, 0]) if degree else np.log(ends).mean(axis=1)
+        end = ends[:, int(role == LOG_LAM and model.few_events)]
+        theta[:, model.first[role]] = np.log(end) if degree else np.log(ends).mean(axis=1)
     return theta
 
 
@@ -79,7 +82,7 @@ def climb(
     samples: np.ndarray,
     start: np.ndarray,
     correction: np.ndarray | float,
-    least_size: int,
+    least: int,
     tolerance: float,
 ) -> Optimum:
     """Go uphill from `start` for the listed `samples`; the others come back unconverged."""
@@ -97,16 +100,16 @@ def climb(
         outcome=np.full(count, optimiser.FAILED),
     )
     search.outcome[samples] = optimiser.NEEDS_FINER_GRID
-    for size in SIZES[SIZES.index(least_size) :]:
+    for size in SIZES[SIZES.index(least) :]:
         waiting = np.flatnonzero(search.outcome == optimiser.NEEDS_FINER_GRID)
         if not waiting.size:
             break
-        chosen = waiting[grid_sizes(model.parameters(search.theta[waiting]), least_size) <= size]
+        chosen = waiting[grid_sizes(model.parameters(search.theta[waiting]), least) <= size]
         if chosen.size:
             grid = grid_of(size)
-            space = space_for(grid, durations)
+            space, room = space_for(grid, durations), optimiser.room_for(model.design)
             optimiser.maximise(
-                grid, space, problem.data, chosen, model.design, model.role, search, tolerance
+                grid, space, problem.data, chosen, model.design, model.role, search, tolerance, room
             )
     converged = search.outcome == optimiser.CONVERGED
     return Optimum(
@@ -126,12 +129,33 @@ def _polish(problem: Problem, samples: np.ndarray, rough: Optimum, same: np.ndar
     return result
 
 
+def least_size(model: Model) -> int:
+    """Of the grid on which an optimum of this model is found."""
+    return ROUGH_SIZE if model.few_events else USUAL_SIZE
+
+
 def best_optimum(problem: Problem, samples: np.ndarray) -> Optimum:
-    """Fit the listed `samples` from several starts."""
+    """Fit the listed `samples`. With few events the optima share one tail, so any will do."""
     model, data = problem.model, problem.data
     shape = (-1, len(model.durations))
     wet = row_sums(data, data.counts).reshape(shape)
     means = row_sums(data, data.counts * data.ticks).reshape(shape) / np.maximum(wet, 1e-9)
+    means = np.maximum(means, 1)
+    if not model.few_events:
+        return _from_several_starts(problem, samples, wet, means)
+    kappa, lam = (1, (1, 3)) if model.durations[0] >= DAY else (0.2, (1, 5))
+    start = guess(model, means, kappa, lam)
+    start[:, XI] = 0.12
+    found = climb(problem, samples, start, 0.0, ROUGH_SIZE, _ONE_CLIMB)
+    if (failed := samples[~found.converged[samples]]).size:
+        found.adopt(_from_several_starts(problem, failed, wet, means), failed)
+    return found
+
+
+def _from_several_starts(
+    problem: Problem, samples: np.ndarray, wet: np.ndarray, means: np.ndarray
+) -> Optimum:
+    model, data, shape = problem.model, problem.data, wet.shape
     same = _SAME + 1e-7 * wet.sum(axis=1)
     # Many totals of one tick pin down the small events, which is where optima differ. Under
     # censoring they differ only in the part of the distribution that is not used.
@@ -140,7 +164,7 @@ def best_optimum(problem: Problem, samples: np.ndarray) -> Optimum:
     needed = np.select([np.full(plain.size, model.censored), plain, wet[:, 0] > 500], [2, 3, 4], 6)
     heights: list[np.ndarray] = []
     for number, (kappa, lam) in enumerate(_STARTS):
-        start = guess(model, np.maximum(means, 1), kappa, lam)
+        start = guess(model, means, kappa, lam)
         found = climb(problem, samples, start, 0.0, ROUGH_SIZE, _ROUGH)
         heights.append(np.where(found.converged, found.objective, np.nan))
         if number == 0:
@@ -173,17 +197,24 @@ class Curvature:
 
 
 def curvature(problem: Problem, samples: np.ndarray, theta: np.ndarray) -> Curvature:
-    """Differences of the analytic scores. Durations do not interact, so five evaluations do."""
+    """Differences of the analytic scores. Durations do not interact, so five evaluations do.
+
+    A model of few events is not climbed to its very top, so the outer product stands for both.
+    """
     step, parameters = 1e-5, problem.model.parameters(theta)
-    shifted = parameters[:, None] + step * np.eye(5, 4, -1)[:, None]
+    shifted = (
+        parameters[:, None] + step * np.eye(1 if problem.model.few_events else 5, 4, -1)[:, None]
+    )
     sums = np.zeros((*shifted.shape[:3], 21))
     scores = np.zeros((problem.data.ticks.size, 4))
-    sizes = grid_sizes(parameters[samples])
+    sizes = grid_sizes(parameters[samples], least_size(problem.model))
     for size in np.unique(sizes):
         grid, chosen = grid_of(int(size)), samples[sizes == size]
         space = space_for(grid, parameters.shape[1])
         likelihood.derivatives(grid, space, problem.data, chosen, shifted, sums, scores)
+    outer = sums[:, 0, :, likelihood.OUTER :].reshape(*parameters.shape, 4)
+    if problem.model.few_events:
+        return Curvature(outer, outer, scores)
     gradients = sums[..., likelihood.SCORE : likelihood.OUTER]
     exact = np.moveaxis(gradients[:, :1] - gradients[:, 1:], 1, 2) / step
-    outer = sums[:, 0, :, likelihood.OUTER :].reshape(exact.shape)
     return Curvature((exact + exact.swapaxes(-1, -2)) / 2, outer, scores)

@@ -21,6 +21,7 @@ _MOST_RISE = 25.0
 _MOST_AGGREGATED = 40.0
 # The upper tail says little about kappa, which would otherwise drift to events of one fixed size.
 _CENSORED_LOG_KAPPA = (-3.0, 1.5)
+_FEW_LOG_LAM, _FEW_RISE = (-8.0, np.log(20.0)), 8.0
 
 
 def _rising(x: np.ndarray, degree: int) -> np.ndarray:
@@ -52,6 +53,10 @@ class Model:
     durations: tuple[int, ...]
     degree: tuple[int, int]
     censored: bool = False
+    few_events: bool = False
+    """Holds lam to 20, which the coarse grids serve. An upper tail hardly tells many events from
+    few. To make this limit a box too, ``log lam`` is counted down from the longest duration.
+    """
 
     @cached_property
     def role(self) -> np.ndarray:
@@ -61,13 +66,15 @@ class Model:
 
     @cached_property
     def first(self) -> np.ndarray:
-        """The coefficient that sets each of the four parameters at the shortest duration."""
+        """The coefficient that adds the same to each of the four parameters at every duration."""
         return np.searchsorted(self.role, np.arange(4))
 
     def _design_at(self, seconds: np.ndarray) -> np.ndarray:
         span = np.log(self.durations[-1] / self.durations[0]) or 1.0
         x = np.log(np.minimum(seconds, self.durations[-1]) / self.durations[0]) / span
-        return np.hstack([np.ones((x.size, 2)), *(_rising(x, degree) for degree in self.degree)])
+        sigma, lam = (_rising(x, degree) for degree in self.degree)
+        lam[:, 1:] -= self.few_events
+        return np.hstack([np.ones((x.size, 2)), sigma, lam])
 
     @cached_property
     def design(self) -> np.ndarray:
@@ -83,6 +90,9 @@ class Model:
         box[self.first] = [_BOUNDS[role] for role in range(4)]
         if self.censored:
             box[LOG_KAPPA] = _CENSORED_LOG_KAPPA
+        if self.few_events:
+            box[self.role == LOG_LAM, 1] = _FEW_RISE
+            box[self.first[LOG_LAM]] = _FEW_LOG_LAM
         return box[:, 0], box[:, 1]
 
     def parameters(self, theta: np.ndarray, seconds: Sequence[int] | None = None) -> np.ndarray:

@@ -44,7 +44,8 @@ def _read(rates: np.ndarray, given: np.ndarray, invert: bool) -> np.ndarray:
     shape = (*rates.shape[:-1], np.shape(given)[-1])
     points = np.full(shape, given, dtype=float).reshape(-1, shape[-1])
     curves = writable(rates.reshape(-1, positions.size))
-    return tails.read_curves(positions, curves, points, invert).reshape(shape)
+    tails.read_curves(positions, curves, points, invert)
+    return points.reshape(shape)
 
 
 def ticks_at(rates: np.ndarray, rate: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from xegpd._counts.histograms import row_sums
 from xegpd._counts.resampling import Resampler
 from xegpd._models.estimate import Estimate, ModelFit
 from xegpd._models.frequency import enforce_ordering
-from xegpd._models.optimum import USUAL_SIZE, Problem, best_optimum, climb, curvature
+from xegpd._models.optimum import Problem, best_optimum, climb, curvature, least_size
 from xegpd._models.survival import survival, yearly_rates
 from xegpd._settings import Settings
 from xegpd._uncertainty.method import Bounds
@@ -111,7 +111,7 @@ def _refits(
         start = np.tile(model.seasons.theta[cell], (n, 1))
         samples = np.flatnonzero(wet.any(axis=-1).ravel() & np.isfinite(start[:, 0]))
         known = np.tile(correction, (n, 1, 1, 1))
-        found = climb(again, samples, start, known, USUAL_SIZE, _TOLERANCE)
+        found = climb(again, samples, start, known, least_size(problem.model), _TOLERANCE)
         if (failed := samples[~found.converged[samples]]).size:
             found.adopt(best_optimum(again, failed), failed)
         found.theta[samples[~found.converged[samples]]] = np.nan
