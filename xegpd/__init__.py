@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 from xegpd import _accessor  # noqa: F401
 from xegpd._errors import DataWarning, FitWarning, InputError, PerformanceWarning, XegpdWarning
+from xegpd._read.opening import open_rain
 from xegpd._read.tables import read_table
+from xegpd._run.store import fit_to_store
 from xegpd._simulate import simulate
 from xegpd._validation import cross_validate
 from xegpd._version import __version__
 
 if TYPE_CHECKING:
     from xegpd import stats
-    from xegpd._read.opening import open_rain
-    from xegpd._run.store import fit_to_store
 
 __all__ = [
     "DataWarning",
@@ -35,7 +35,4 @@ def __getattr__(name: str) -> Any:
     # scipy.stats is slow to import, and a fit does not need it.
     if name == "stats":
         return importlib.import_module("xegpd.stats")
-    late = {"open_rain": "_read.opening", "fit_to_store": "_run.store"}
-    if name in late:
-        return getattr(importlib.import_module(f"xegpd.{late[name]}"), name)
     raise AttributeError(f"module 'xegpd' has no attribute {name!r}")

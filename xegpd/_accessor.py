@@ -1,6 +1,5 @@
 """`.egpd` on Dataset and DataArray: the package's functions, bound to the object."""
 
-import importlib
 import types
 from collections.abc import Callable
 from typing import Any
@@ -8,21 +7,35 @@ from typing import Any
 import xarray as xr
 
 from xegpd import _run
+from xegpd._check.check import check
+from xegpd._check.mask import mask
 from xegpd._diagnostics.describe import describe
 from xegpd._diagnostics.diagnose import diagnose
+from xegpd._diagnostics.maxima import annual_maxima
 from xegpd._maps.geotiff import to_geotiff
 from xegpd._maps.interpolate import interpolate
 from xegpd._maps.validate import leave_one_out
+from xegpd._plot.hyetograph import storm
 from xegpd._plot.idf import idf
 from xegpd._plot.map import map as plot_map
 from xegpd._plot.observed import histograms, qq
 from xegpd._plot.parameters import parameters, shapes
+from xegpd._plot.record import record
+from xegpd._plot.return_levels import return_levels
+from xegpd._plot.scaling import scaling
+from xegpd._products.atlas import to_atlas
 from xegpd._products.change import change
+from xegpd._products.compare import compare
+from xegpd._products.dss import to_dss
+from xegpd._products.formula import formula
 from xegpd._products.rarity import rarity
 from xegpd._products.report import to_html
 from xegpd._products.storm import design_storm
 from xegpd._products.swmm import to_swmm
 from xegpd._products.table import table, to_csv
+from xegpd._products.workbook import to_excel
+from xegpd._result.allowance import scale
+from xegpd._result.climate import at, season
 from xegpd._result.levels import levels, return_level, return_period
 from xegpd._result.summary import summary
 
@@ -35,17 +48,6 @@ class _Method:
 
     def __get__(self, accessor: Any, owner: type | None = None) -> Callable[..., Any]:
         return self.function if accessor is None else types.MethodType(self.function, accessor._obj)
-
-
-class _Late:
-    """A method whose function is imported on first use."""
-
-    def __init__(self, name: str) -> None:
-        self.module, _, self.name = name.rpartition(".")
-
-    def __get__(self, accessor: Any, owner: type | None = None) -> Callable[..., Any]:
-        function = getattr(importlib.import_module(f"xegpd.{self.module}"), self.name)
-        return _Method(function).__get__(accessor, owner)
 
 
 class _Bound:
@@ -62,10 +64,10 @@ class PlotAccessor(_Bound):
     parameters = _Method(parameters)
     shapes = _Method(shapes)
     map = _Method(plot_map)
-    return_levels = _Late("_plot.return_levels.return_levels")
-    scaling = _Late("_plot.scaling.scaling")
-    record = _Late("_plot.record.record")
-    storm = _Late("_plot.hyetograph.storm")
+    return_levels = _Method(return_levels)
+    scaling = _Method(scaling)
+    record = _Method(record)
+    storm = _Method(storm)
 
 
 class RainAccessor(_Bound):
@@ -73,9 +75,9 @@ class RainAccessor(_Bound):
 
     fit = _Method(_run.fit)
     describe = _Method(describe)
-    check = _Late("_check.check.check")
-    mask = _Late("_check.mask.mask")
-    annual_maxima = _Late("_diagnostics.maxima.annual_maxima")
+    check = _Method(check)
+    mask = _Method(mask)
+    annual_maxima = _Method(annual_maxima)
 
     @property
     def plot(self) -> PlotAccessor:
@@ -88,7 +90,7 @@ class DataArrayAccessor(RainAccessor):
     """What can be done with rain, and with a design storm."""
 
     to_swmm = _Method(to_swmm)
-    to_dss = _Late("_products.dss.to_dss")
+    to_dss = _Method(to_dss)
 
 
 @xr.register_dataset_accessor("egpd")
@@ -109,10 +111,10 @@ class DatasetAccessor(RainAccessor):
     rarity = _Method(rarity)
     change = _Method(change)
     to_html = _Method(to_html)
-    compare = _Late("_products.compare.compare")
-    formula = _Late("_products.formula.formula")
-    to_excel = _Late("_products.workbook.to_excel")
-    to_atlas = _Late("_products.atlas.to_atlas")
-    at = _Late("_result.climate.at")
-    season = _Late("_result.climate.season")
-    scale = _Late("_result.allowance.scale")
+    compare = _Method(compare)
+    formula = _Method(formula)
+    to_excel = _Method(to_excel)
+    to_atlas = _Method(to_atlas)
+    at = _Method(at)
+    season = _Method(season)
+    scale = _Method(scale)

@@ -9,7 +9,7 @@ With u the threshold that the largest k storms a year pass, and m their mean exc
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -46,7 +46,7 @@ def along_durations(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def ladder_mean(plan: Plan, values: np.ndarray) -> np.ndarray:
     """(cell, ...): the mean of `values` (cell, duration, ...) over the durations of the ladder."""
-    return sum(values[:, rung] for rung in plan.rungs) / plan.rungs.size
+    return reduce(np.add, (values[:, rung] for rung in plan.rungs)) / plan.rungs.size
 
 
 def _score(excess: np.ndarray) -> np.ndarray:

@@ -36,7 +36,7 @@ SHAPE_PRIOR = np.array([(0.95, 0.025), (0.05, 0.15)])
 SHAPE_DOUBT = 0.07
 """How far true shapes lie from the expected one at 6 hours. From ci/bench_coverage.py, as are:"""
 _DOUBT_BY_DURATION, _LEAN, _INDEX_DOUBT = -0.1, 0.2, 0.35
-MISFIT_ERRORS = 2.1
+MISFIT_ERRORS = 2.3
 _STEP = 1e-4
 
 

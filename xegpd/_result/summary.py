@@ -51,6 +51,8 @@ def tail_warning(fit: xr.Dataset) -> str | None:
 
 
 def resolution_warning(fit: xr.Dataset) -> str | None:
+    if names_of(fit, "preset") == ["design"]:  # whose levels rest on storms of many ticks
+        return None
     ticks = np.unique(fit["resolution"].values)
     if (ticks := ticks[np.isfinite(ticks)]).size < 2:
         return None

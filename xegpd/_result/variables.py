@@ -4,6 +4,7 @@ Values are (cell, ...). They always have a season axis, and all the durations th
 """
 
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ from xegpd._uncertainty.method import IntervalMethod
 _HEAVY_XI = 0.5
 
 
-def _raised(cautions: dict[Flag, np.ndarray]) -> np.ndarray:
+def _raised(cautions: dict[Flag, Any]) -> np.ndarray:
     return np.sum([flag * raised for flag, raised in cautions.items()], axis=0)
 
 
@@ -161,7 +162,7 @@ def of_pools(regions: Regions, targets: np.ndarray, usable: np.ndarray) -> Resul
     flags = {
         Flag.HETEROGENEOUS: regions.heterogeneity[pool] >= HETEROGENEOUS,
         Flag.DISCORDANT: regions.discordant[targets],
-        Flag.POOL_OF_ONE: size == 1,
+        Flag.POOL_OF_ONE: regions.present.sum(axis=1)[pool] == 1,
         Flag.NO_OVERLAP: (size > 1) & ~regions.overlaps[targets],
     }
     return {

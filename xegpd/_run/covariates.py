@@ -112,10 +112,10 @@ def _by_year(given: xr.DataArray, cells: dict[Hashable, int], plan: Plan) -> xr.
     if np.unique(year).size * 12 <= 1.5 * np.unique(year * 12 + stamps.month.values).size:
         chosen = np.isin(stamps.month.values, plan.settings.months)
         given, year = given.isel({along: chosen}), year[chosen]
-    given = given.drop_vars([along]).compute().astype(float).groupby(year)
+    groups = given.drop_vars([along]).compute().astype(float).groupby(year)
     # The mean of part of a year holds the seasonal cycle, which would pass for a trend.
-    count = given.count()
-    return given.mean().where(count >= _COMPLETE * count.median("_year")).rename(_year="year")
+    count = groups.count()
+    return groups.mean().where(count >= _COMPLETE * count.median("_year")).rename(_year="year")
 
 
 def _on_cells(

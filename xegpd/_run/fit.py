@@ -219,7 +219,7 @@ def _with_members_last(rain: Rain, members: Any) -> tuple[Rain, Rain]:
             f"one climate. Besides time it has {dims}."
         )
     rain = replace(rain, values=rain.values.transpose(..., members, time))
-    coords = rain.coords.to_dataset().drop_dims(members, errors="ignore").coords
+    coords = rain.coords.to_dataset().drop_dims([members], errors="ignore").coords
     return rain, replace(rain, values=rain.values.isel({members: 0}), coords=coords)
 
 

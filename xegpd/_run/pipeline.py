@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -134,7 +135,8 @@ class _Job:
 
     @cached_property
     def _borrowing(self) -> Borrowing:
-        regions, sums = self.survey[0], None
+        regions = self.survey[0]
+        sums: Any = None
         if self.plan.settings.interval:
             # Members share their blocks, so a storm that many of them saw counts as one.
             sums = sum(

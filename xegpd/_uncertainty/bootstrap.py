@@ -48,7 +48,7 @@ class Bootstrap:
             (s.doubt(), generator.normal(size=(n, 1, s.value.shape[-1]))) for s in estimate.steps
         ]
         fitted = np.isfinite(self.model.rates[estimate.source, :, 0]).all(axis=1)
-        for cell in sorted(np.flatnonzero(fitted), key=estimate.source.__getitem__):
+        for cell in sorted(np.flatnonzero(fitted).tolist(), key=estimate.source.__getitem__):
             parameters[:, cell], refitted = self._refitted(estimate.source[cell])
             values = [
                 step.resampled(cell, self.weights) + doubt.lean[cell] + doubt.error[cell] * draws

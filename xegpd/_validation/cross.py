@@ -140,7 +140,11 @@ def cross_validate(
     _check(train_years, fit_options)
     given = return_periods is not None
     periods = np.unique(check_periods(return_periods if given else _PERIODS, "annual_max"))
-    options = fit_options | {"durations": durations, "interval": None, "keep_replicates": False}
+    options: dict[str, Any] = fit_options | {
+        "durations": durations,
+        "interval": None,
+        "keep_replicates": False,
+    }
     reading = {name: fit_options.get(name) for name in ("var", "dim", "units", "accumulated")}
     record = read_rain(rain, **reading)
     plan = Plan(settings_from(record.timeline.step, **options), record.timeline, record.scale)
