@@ -98,7 +98,7 @@ FLAG_WORDS = {
     Flag.FEW_BLOCKS: "fewer than 20 blocks hold data, so intervals are too narrow",
     Flag.SUSPECT_VALUES: "values that a faulty gauge would give; rain.egpd.check() lists them",
     Flag.HETEROGENEOUS: (
-        "the pool is less alike than one climate, so members lean on it less; try smaller pools, or radius="
+        "its pool differs by more than chance, so it borrows less; try smaller pools, or radius="
     ),
     Flag.DISCORDANT: "unlike the rest of its pool in scale or in shape; check its units",
     Flag.POOL_OF_ONE: "no other usable cell is in its pool, so it borrows nothing; widen the pool",
