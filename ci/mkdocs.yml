@@ -54,6 +54,8 @@ nav:
   - Using a fit:
       - diagnostics.md
       - idf-tables.md
+      - xarray.md
+      - change.md
       - storms.md
       - documents.md
       - comparing.md

@@ -82,6 +82,8 @@ def test_kernels_work_where_no_cache_can_be_written(monkeypatch):
     ("command", "expected"),
     [
         ("bench_speed.py --quick", "| ten times the years |"),
+        ("bench_change.py --fields 1 --cells 2 --years 3", "trend\nreturn_period"),
+        ("bench_seasons.py --records 2 --years 5 --centuries 1 --climates xegpd.simulate", "% |"),
         ("bench_scale.py --years 1 --side 2 --only NetCDF", "| True |\n\nGraph for"),
         ("bench_coverage.py --records 2 --years 5 --long-run 5", "| all but the unusual | paper |"),
     ],

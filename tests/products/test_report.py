@@ -145,6 +145,6 @@ def test_a_warmer_climate_from_an_ensemble(ensemble, tmp_path):
     rain, fit = ensemble
     page = Page(fit.egpd.at(4).egpd.scale(1.25), tmp_path, 10, rain=rain)
     above, day = page.text.partition("Return levels")[0], fit.isel(duration=0)
-    assert "Caution: levels are for a covariate beyond those of the record." in above
+    assert "Caution: levels are for a covariate beyond those of the record" in above
     assert f"{day.scaling_lower:.3g} to {day.scaling_upper:.3g}" in page.texts
     assert {"1.250", "r3: 2010", "Depth in mm; GEV and Gumbel from 30 years"} <= set(page.texts)

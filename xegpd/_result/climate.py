@@ -24,6 +24,7 @@ from xegpd._status import Flag, Status
 
 _RATIOS = {"lower_ratio": -1, "upper_ratio": 1}
 _LEVELS = [stem + side for stem in ("return_level", "intensity") for side in SIDES]
+_AXIS = {"long_name": "covariate at which the levels hold"}, {"_FillValue": None}
 _FAR = 20
 """A value this many of the record's ranges from its mean is more likely in other units."""
 _SEASON_MISFIT, _OWN_ERROR, _OWN_ERROR_BY_PERIOD = 0.05, 0.3, 0.06
@@ -113,7 +114,8 @@ def _values(given: Any, fit: xr.Dataset) -> xr.DataArray:
         numbers = np.asarray(None if isinstance(given, xr.Dataset) else given)
         if numbers.dtype.kind not in "iuf" or numbers.ndim > 1 or not np.isfinite(numbers).all():
             numbers = np.empty(0)
-        given = xr.DataArray(numbers, {"covariate": numbers} if numbers.ndim else {})
+        labels = {"covariate": xr.Variable("covariate", numbers, *_AXIS)} if numbers.ndim else {}
+        given = xr.DataArray(numbers, labels)
     if given.dtype.kind not in "iuf" or not given.size or set(LEVEL_DIMS) & set(given.dims):
         raise InputError(
             "at() takes a value of the covariate: a number such as 2.0 or, for covariate='time', "

@@ -41,13 +41,14 @@ def tail_warning(fit: xr.Dataset) -> str | None:
     """What to tell someone about to use levels whose tail the observations contradict."""
     if not (count := flag_counts(fit).get(Flag.TAIL_MISFIT)):
         return None
+    return f"In {_cells(count, fit['flags'].size)} {' '.join(_misfit(fit))}"
+
+
+def _misfit(fit: xr.Dataset) -> tuple[str, str]:
     advice = 'For design levels, fit with preset="design".'
     if names_of(fit, "preset") == ["design"]:
-        advice = 'This is so even with preset="design": compare them with fit.egpd.plot.qq(rain).'
-    return (
-        f"In {_cells(count, fit['flags'].size)} {FLAG_WORDS[Flag.TAIL_MISFIT]}, so rare levels "
-        f"may be far off. {advice}"
-    )
+        advice = 'This is so even with preset="design": see fit.egpd.plot.return_levels(rain).'
+    return f"{FLAG_WORDS[Flag.TAIL_MISFIT]}, so rare levels may be far off.", advice
 
 
 def resolution_warning(fit: xr.Dataset) -> str | None:
@@ -151,9 +152,13 @@ def summary(fit: xr.Dataset) -> Summary:
     lines += [f"Levels {words}." for words in [covariate_words(fit)] if words]
     lines += [f"{words[0].upper()}{words[1:]}." for words in [allowance_words(fit)] if words]
     refusals = {s: n for s in Status if s and (n := np.count_nonzero(status == s))}
+    flags, removed = flag_counts(fit), None if interpolated else _removed(fit)
+    cautions = FLAG_WORDS | {Flag.TAIL_MISFIT: "\n    ".join(_misfit(fit))}
+    if removed and Flag.CODES_REMOVED in flags:
+        cautions[Flag.CODES_REMOVED], removed = removed, None
     sections: list[tuple[str, dict, dict]] = [
         ("No fit:", refusals, STATUS_WORDS),
-        ("Cautions:", flag_counts(fit), FLAG_WORDS),
+        ("Cautions:", flags, cautions),
     ]
     if interpolated:
         marks = fit["extrapolated"].fillna(0).values.astype(int)
@@ -163,10 +168,7 @@ def summary(fit: xr.Dataset) -> Summary:
     for title, counts, words in sections:
         lines += [title] if counts else []
         lines += [f"  {n:,} {key.name.lower()}: {words[key]}" for key, n in counts.items()]
-    removed = None if interpolated else _removed(fit)
-    lines += filter(
-        None, (removed, resolution_warning(fit), tail_warning(fit), derived_warning(fit))
-    )
+    lines += filter(None, (removed, resolution_warning(fit), derived_warning(fit)))
     return Summary("\n".join(lines))
 
 

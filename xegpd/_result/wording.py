@@ -64,7 +64,8 @@ def covariate_words(fit: xr.Dataset) -> str:
     """Such as "at warming = 2"."""
     if not (values := covariate_values(fit)).size:
         return ""
-    return f"at {fit.attrs.get('covariate', 'covariate')} = {_range(values, '.5g')}"
+    form = ".4g" if abs(values).max() < 100 else ".5g"
+    return f"at {fit.attrs.get('covariate', 'covariate')} = {_range(values, form)}"
 
 
 def has_storm_tail(fit: xr.Dataset) -> bool:
