@@ -45,6 +45,14 @@ def test_other_statistics_are_refused(read, methods):
         read(every("D", units="kg m-2 s-1", cell_methods=methods))
 
 
+@pytest.mark.parametrize("title", ["Maximum total precipitation rate", "spread rainfall"])
+def test_a_statistic_that_only_the_long_name_gives(read, title):
+    rain = every("D", units="mm", long_name=title)
+    with pytest.raises(InputError, match=r'long_name.*"time: sum"'):
+        read(rain)
+    assert read(rain.assign_attrs(cell_methods="time: sum")).scale == 1
+
+
 @pytest.mark.parametrize(
     ("step", "units", "methods"),
     [

@@ -29,6 +29,14 @@ def test_descriptions(attrs):
     assert read_rain(xr.Dataset({"a": series(), "b": series(**attrs)})).name == "b"
 
 
+def test_gridmet_and_gldas():
+    gridmet = xr.Dataset({"precipitation_amount": series(standard_name="pr"), "b": series()})
+    assert read_rain(gridmet).name == "precipitation_amount"
+    liquid, total = (series(standard_name=f"{n}_flux") for n in ("rainfall", "precipitation"))
+    gldas = xr.Dataset({"Rainf_tavg": liquid, "Rainf_f_tavg": total})
+    assert read_rain(gldas).name == "Rainf_f_tavg"
+
+
 def test_units_alone_tell_rain_from_temperature():
     assert read_rain(xr.Dataset({"a": TEMPERATURE, "b": series()})).name == "b"
 

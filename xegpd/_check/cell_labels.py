@@ -84,8 +84,8 @@ def places_of(sizes: Mapping[Hashable, int], coords: xr.Coordinates) -> np.ndarr
         return None
     if degrees:
         lon, lat = (np.radians(a.variable.astype(float)) for a in degrees)
-        axes = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-        axes = [EARTH_RADIUS * axis for axis in axes]
+        unit = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
+        axes: list[Any] = [EARTH_RADIUS * axis for axis in unit]
     elif plane and (metres := metres_per_unit(plane[0].attrs.get("units"))):
         axes = [a.variable * (metres / 1000) for a in plane]
     else:

@@ -138,7 +138,7 @@ def _series(values: xr.Variable, where: tuple[np.ndarray, ...]) -> np.ndarray:
 def dates_of(clock: Clock, positions: np.ndarray) -> np.ndarray:
     """The stamps at some positions, as datetime64 or, in other calendars, as cftime dates."""
     seconds, calendar = clock.seconds(positions), clock.plan.timeline.calendar
-    if calendars._is_numpy(clock.seconds(0), calendar):
+    if calendars._is_numpy(int(clock.seconds(0)), calendar):
         return seconds.astype("datetime64[s]")
     epoch = calendars.epoch(calendar)
     return np.array([epoch + datetime.timedelta(seconds=int(s)) for s in seconds], object)

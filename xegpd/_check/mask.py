@@ -62,8 +62,8 @@ def mask(
     time = dimensions.find_time(ds, name, dimensions.time_variables(ds), dim)
     values = arrays.numeric(name, ds.variables[name].to_base_variable())
     stations = ragged.find_stations(ds, time)
-    along = stations.sample_dims if stations else ds.variables[time].dims
-    sizes = {d: n for d, n in values.sizes.items() if d not in along}
+    along: tuple[Hashable, ...] = stations.sample_dims if stations else ds.variables[time].dims
+    sizes: dict[Hashable, int] = {d: n for d, n in values.sizes.items() if d not in along}
     labelled = sizes | ({stations.dim: stations.size} if stations else {})
     cells = cells_of(listing, labelled, record.coords)
     stamps = read_stamps(time, ds.variables[time].transpose(*along))

@@ -80,8 +80,9 @@ def _spikes(clock: Clock, depths: np.ndarray) -> Iterator[Period]:
 def _after_gaps(clock: Clock, depths: np.ndarray) -> Iterator[Period]:
     """A record depth in the first step after a long gap holds the rain of that gap."""
     top = int(depths.argmax())
-    earlier = np.flatnonzero(depths[:top] >= 0) if clock.sides(depths, np.r_[top])[0] < 0 else []
-    if not len(earlier):
+    if clock.sides(depths, np.r_[top])[0] >= 0:
+        return
+    if not (earlier := np.flatnonzero(depths[:top] >= 0)).size:
         return
     present = clock.numbers[depths >= 0]
     least, gap = max(clock.plan.day // 4, 2), clock.numbers[top] - clock.numbers[earlier[-1]] - 1

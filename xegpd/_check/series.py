@@ -74,7 +74,7 @@ class Clock:
     def date(self, position: int) -> str:
         return calendars.show(self.seconds(position), self.plan.timeline.calendar).split()[0]
 
-    def length(self, steps: int) -> str:
+    def length(self, steps: int | np.integer) -> str:
         seconds = int(steps) * self.plan.timeline.step
         return f"{seconds / DAY:.0f} days" if seconds > 3 * DAY else label(seconds)
 

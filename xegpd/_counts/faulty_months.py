@@ -123,7 +123,7 @@ def accumulations(found: Symptoms) -> Iterator[Stretch]:
         usual = np.clip(ratio(echoes.sum(axis=1), days.sum(axis=1)), 0.004, 0.1)[:, None]
         scores.append(echoes * np.log(0.3 / usual) - days * (0.3 - usual))
     first, stop, evidence = best_stretch(np.stack(scores))
-    for cell in np.flatnonzero(evidence.max(axis=0) >= CONCLUSIVE):
+    for cell in np.flatnonzero(evidence.max(axis=0) >= CONCLUSIVE).tolist():
         k = evidence[:, cell].argmax()
         yield Stretch(cell, first[k, cell], stop[k, cell], share[cell, 0])
 
@@ -147,7 +147,7 @@ def level_changes(found: Symptoms) -> Iterator[Stretch]:
     pairs = np.count_nonzero(paired, axis=1)
     weights /= np.maximum(np.pi / 2 * ratio(jumps, pairs) ** 2, 1e-3)[:, None]
     evidence = _best_shift(logs, weights)[2]
-    for cell in np.flatnonzero((evidence >= CONCLUSIVE / 2) & (pairs >= 12)):
+    for cell in np.flatnonzero((evidence >= CONCLUSIVE / 2) & (pairs >= 12)).tolist():
         yield from _level_change(cell, found.months[:, cell], logs[cell], weights[cell])
 
 

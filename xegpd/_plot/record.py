@@ -164,7 +164,8 @@ def _largest(clock: Clock, rain: np.ndarray, steps: int) -> tuple[np.ndarray, np
     """Where the largest totals of so many steps begin, more than a day apart, and their depths."""
     wet = np.flatnonzero(rain)
     numbers, sums = clock.numbers[wet], np.r_[0, np.cumsum(rain[wet])]
-    totals, chosen = sums[np.searchsorted(numbers, numbers + steps)] - sums[:-1], []
+    totals = sums[np.searchsorted(numbers, numbers + steps)] - sums[:-1]
+    chosen: list[np.intp] = []
     left = totals.copy()
     while len(chosen) < _STORMS and left.any():
         chosen.append(left.argmax())
@@ -245,7 +246,7 @@ def _storms(ax: "Axes", view: _Overview) -> None:
             doubted.append(largest[int(cell), (times + lasts > start) & (times < end)])
     rings = np.concatenate([np.empty((0, 2)), *doubted])
     if rings.size:
-        ring = ax.scatter(*rings.T, 70, facecolors="none", edgecolors=_SUSPECT)
+        ring = ax.scatter(rings[:, 0], rings[:, 1], 70, facecolors="none", edgecolors=_SUSPECT)
         entries.append((ring, "suspect"))
     ax.set_ylabel("mm")
     _heading(

@@ -19,6 +19,8 @@ _STATISTIC = re.compile(
     r"(max|min)\w*|median|mode|(mid_)?range|standard_deviation|variance|mean_of_upper_decile"
     r"|mean_absolute_value|root_mean_square|sum_of_squares"
 )
+# Many files have no cell_methods, but a long name such as "Maximum total precipitation rate".
+_NAMED_STATISTIC = re.compile(r"\b(?:maximum|minimum|spread|standard deviation)\b(?! likelihood)")
 _FREQUENCY = re.compile(r"(?:(\d+) ?(?:hr?|hourly)|(hourly)|(day|daily))(pt)?")
 _LENGTHS = (0.01, 0.1, 0.254, 1, 10, 25.4, 1000)
 # Radar and satellites give only instants, this often or more, and these pass for means.
@@ -47,11 +49,14 @@ def check_methods(
     """Raise or warn if a value is not its step's rain. Units that were `given` are believed."""
     attrs = ds.variables[name].attrs
     methods = time_methods(attrs, dim)
-    if other := [m for m in methods if _STATISTIC.fullmatch(m.split()[0]) or "over years" in m]:
+    other = [m for m in methods if _STATISTIC.fullmatch(m.split()[0]) or "over years" in m]
+    named = _NAMED_STATISTIC.findall(str(attrs.get("long_name", "")).lower())
+    if other or (named and methods[-1:] != ["sum"]):
+        key, what = ("cell_methods", f"{other[0]} along time") if other else ("long_name", named[0])
         raise InputError(
-            f"By its cell_methods, {name!r} holds the {other[0]} along time, and not each step's "
-            "rain, so it cannot be added up to other durations. Use the total or the mean rate, "
-            'such as CMIP\'s "pr". If the attribute is wrong, open the file with xarray and '
+            f"By its {key}, {name!r} holds the {what}, and not each "
+            "step's rain, so it cannot be added up to other durations. Use the total or the mean "
+            'rate, such as CMIP\'s "pr". If the attribute is wrong, open the file with xarray and '
             f'set ds[{name!r}].attrs["cell_methods"] = "time: sum".'
         )
     if not is_rate(units):
@@ -116,7 +121,7 @@ def valid_bounds(variable: xr.Variable, mm: float) -> tuple[float, float]:
     """The least and the greatest valid value (CF 2.5.1). A value of 1 is `mm` millimetres."""
     attrs, dtype = variable.attrs, _packed_type(variable)
     both = np.ravel(attrs.get("valid_range", []))
-    stated = both if both.size == 2 else (attrs.get("valid_min"), attrs.get("valid_max"))
+    stated: Any = both if both.size == 2 else (attrs.get("valid_min"), attrs.get("valid_max"))
     bounds = []
     for side, entry in zip((-1, 1), stated, strict=True):
         number = np.ravel(entry)[0] if np.size(entry) == 1 else None

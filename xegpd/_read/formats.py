@@ -94,8 +94,8 @@ def _open(opener: Callable, source: Source, storage_options: StorageOptions, **o
                 settings = system.storage_options or None
             return opener(source, engine="zarr", storage_options=settings, **options)
         require("h5netcdf", "remote")
-        with remote(source, storage_options) as (system, path):
-            file = system.open(path, **_BLOCKS)
+        with remote(source, storage_options) as (system, key):
+            file = system.open(key, **_BLOCKS)
         return opener(file, engine="h5netcdf", phony_dims="access", **options)
     # An absolute path, or a store, keeps "::" in a name from being taken for a URL.
     path = source.absolute()

@@ -30,13 +30,14 @@ _OTHER_QUANTITY = re.compile(
     r"|precipitable|column|vapou?r|water flux|\b(pet|et0?|swe|sd|qflx)\b"
 )
 # Where a producer has several variables that are named as rain, its total or best estimate, with
-# a neighbour that tells the producer: CAM, IMERG 6 and 7, MERRA-2, and ICON and COSMO.
+# a neighbour that tells the producer: CAM, IMERG 6 and 7, MERRA-2, GLDAS, ICON and COSMO.
 _PREFERRED = (
     ("PRECT", "PRECT"),
     ("precipitationCal", "precipitationCal"),
     ("precipitation", "randomError"),
     ("precipitation", "MWprecipitation"),
     ("PRECTOTCORR", "PRECTOTCORR"),
+    ("Rainf_f_tavg", "Rainf_f_tavg"),
     ("tot_prec", "tot_prec"),
     ("TOT_PREC", "TOT_PREC"),
 )
@@ -146,7 +147,8 @@ def _is_something_else(name: Hashable, variable: xr.Variable) -> bool:
     # "Precipitation (rain and snow) at ground level" is rain; "precipitable water" is not.
     if re.search(r"precipitation|\brain", title):
         return False
-    declared = variable.attrs.get("standard_name", "unknown") not in ("unknown", "")
+    standard = str(variable.attrs.get("standard_name", ""))
+    declared = standard not in ("unknown", "") and not _NAME.fullmatch(standard)
     return bool(_OTHER_QUANTITY.search(title)) or (declared and not _NAME.fullmatch(words))
 
 

@@ -138,7 +138,7 @@ def _doubt_gaps(listed: np.ndarray, series: Series, repairs: Repairs) -> None:
     if not series.producer and not series.wet_only:
         following = listed[1:][listed[:-1] > 0]
         gaps, zeros = np.count_nonzero(np.isnan(following)), np.count_nonzero(following == 0)
-        repairs.add(_ENDS_IN_GAPS, gaps > max(zeros, 4), repr(series.station))
+        repairs.add(_ENDS_IN_GAPS, gaps > zeros and gaps >= 5, repr(series.station))
 
 
 def _fill(row: np.ndarray, parts: list[Series], axis: Axis, repairs: Repairs) -> np.ndarray:

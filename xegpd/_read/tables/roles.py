@@ -20,7 +20,7 @@ from xegpd._read.tables.values import is_number
 _ANY_TABLE = Producer("", {}, units=None)
 _WIDEST_FORMAT = 1000
 _VERDICT = re.compile("(?:(?:rain|precip)[a-z]*_|data_)?(?:quality|qc|flag|status)(?:_flag|_code)?")
-_DOUBTS = {"(?i)suspect|doubtful|questionable|bad|invalid|erroneous|rejected": Mark.DOUBTFUL}
+_DOUBTS: Rules = {"(?i)suspect|doubtful|questionable|bad|invalid|erroneous|rejected": Mark.DOUBTFUL}
 
 
 @dataclass(frozen=True)
