@@ -85,7 +85,7 @@ def compare(
         rows = pd.MultiIndex.from_product([_labels(cell), list(METHODS.values())])
         periods = [f"{period:g} y" for period in cell["return_period"].values]
         frame = pd.DataFrame(values.reshape(len(rows), -1), rows, periods).map(rounded)
-        title = f"Depth in mm; GEV and Gumbel from {cell['n_years'].item()} years"
+        title = f"Depth in mm; GEV and Gumbel from {cell['n_years'].item()} years as recorded"
         return f"{title}:\n{frame.to_string(col_space=7)}"
 
     def columns(found: xr.Dataset) -> dict[str, xr.DataArray]:

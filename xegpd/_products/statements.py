@@ -15,6 +15,7 @@ from xegpd._products.study import Study
 from xegpd._result.levels import known_durations
 from xegpd._result.provenance import per_cell, provenance
 from xegpd._result.schema import SPAN
+from xegpd._result.tabulated import is_tabulated
 from xegpd._result.wording import caption, derived_words, names_of
 
 _MEANINGS = {
@@ -127,7 +128,7 @@ def limits(study: Study) -> list[str]:
     fit, longest, known = study.fit, study.periods.max(), known_durations(study.fit)
     parts = []
     years = per_cell(fit, "years").values.ravel()[study.fitted] if "years" in fit else np.empty(0)
-    if years.size and years.min() < longest:
+    if years.size and years.min().round() < longest:
         which = "shortest record" if years.size > 1 else "record"
         parts.append(
             f"The {which} has {years.min():.0f} years. Levels for longer return periods, here up "
@@ -148,6 +149,11 @@ def limits(study: Study) -> list[str]:
     else:
         parts.append(
             'The uncertainty of the levels is not shown. For that, fit with interval="fast".'
+        )
+    if is_tabulated(fit):
+        parts.append(
+            "Between gauges the levels are smooth. They miss what no gauge or covariate shows, "
+            "such as the rain of one ridge."
         )
     if "covariate_value" in fit.variables:
         parts.append(
