@@ -305,3 +305,14 @@ def test_gauges_that_cannot_be_mixed_are_refused():
         mixed.egpd.interpolate(SITES)
     with pytest.raises(InputError, match="interpolated already"):
         gauges().egpd.interpolate(SITES).egpd.interpolate(SITES)
+
+
+def test_a_site_names_the_climate_and_the_allowance_of_its_gauges():
+    rain = xegpd.simulate(12, step="1D", stations=10, warming=2, seed=0)
+    fit = rain.egpd.fit(["1D", "2D"], preset="design", covariate=rain.warming)
+    moved = fit.egpd.at([0.5, 1.5]).egpd.scale(1.2)
+    sites = moved.egpd.interpolate(fit[["lat", "lon"]].isel(station=[0, 1]))
+    warmer = sites.sel(covariate=1.5)
+    assert warmer.egpd.table().attrs["description"].endswith("at warming = 1.5; allowance x 1.2")
+    words = warmer.egpd.scale(1.1).egpd.table().attrs["description"]
+    assert words.endswith("allowance x 1.2 at the gauges, then allowance x 1.1")

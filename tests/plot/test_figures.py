@@ -308,3 +308,15 @@ def test_scaling_of_several_cells(design):
     np.testing.assert_allclose(ax.lines[0].get_ydata(), fit.scaling[:, 0])
     with pytest.raises(xegpd.InputError, match="covariate="):
         design.egpd.plot.scaling()
+
+
+@pytest.mark.filterwarnings("ignore::xegpd.FitWarning")
+def test_maxima_beside_edited_levels_take_the_step_s_factor_alone(rain):
+    one = rain.isel(station=0)
+    fit = one.egpd.fit(DURATIONS, preset="design", correct_step=True)
+    figure = (fit * 1.4).assign_attrs(fit.attrs).egpd.plot.return_levels(one, durations="6h")
+    maxima = one.egpd.annual_maxima("6h").depth.squeeze() * fit.step_factor.sel(
+        fitted_duration="6h"
+    )
+    np.testing.assert_allclose(figure.axes[0].lines[1].get_ydata(), np.sort(maxima))
+    assert "not adjusted as the curves are" in words(figure)

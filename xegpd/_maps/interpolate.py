@@ -19,7 +19,7 @@ from xegpd._result.format import FORMAT, duration_axis, period_axis, without_enc
 from xegpd._result.levels import levels
 from xegpd._result.schema import attributes_of
 from xegpd._result.tabulated import DIMS, SIDES, TABLE, Beyond
-from xegpd._result.wording import has_storm_tail
+from xegpd._result.wording import allowance_words, covariate_value, has_storm_tail
 from xegpd._status import Status
 from xegpd._version import __version__
 
@@ -119,6 +119,7 @@ def _predict(gauges: Gauges, sites: Sites) -> dict[str, np.ndarray]:
     shape = (3, durations, gauges.ladder.size)
     # Single precision halves what is by far the largest part of the result.
     out["table"] = np.full((count, *shape, len(sites.points)), np.nan, "float32")
+    out["gauge"] = np.zeros((count, len(sites.points)), int)
     out["variogram"] = np.full((count, 2, durations), np.nan)
     known = np.flatnonzero(np.isfinite(np.hstack([sites.points, sites.covariates])).all(axis=1))
     for k, network in enumerate(gauges.networks):
@@ -133,6 +134,7 @@ def _predict(gauges: Gauges, sites: Sites) -> dict[str, np.ndarray]:
             part = known[first : first + step]
             found = predict(sites.points[part], sites.covariates[part])
             out["status"][k, part] = Status.OK
+            out["gauge"][k, part] = network.index[found["nearest"]]
             for name in found.keys() & out.keys():
                 out[name][k][..., part] = np.moveaxis(found[name], 0, -1)
     return out
@@ -168,6 +170,12 @@ def _describe(gauges: Gauges, sites: Sites, arrays: dict[str, np.ndarray]) -> xr
         attrs = attributes_of(f"return_level{side}")
         attrs["long_name"] += ", tabulated"
         variables[TABLE + side] = labelled("", arrays["table"][:, k], lengths, sites.sizes, **attrs)
+    if "covariate_value" in fit.variables:
+        # Networks, or even gauges, may stand at different values. A site names its nearest gauge's.
+        held = covariate_value(fit).set_dims(others | dict(gauges.lon.sizes)).values
+        values = np.take_along_axis(held.reshape(-1, gauges.lon.size), arrays["gauge"], axis=1)
+        values = np.where(arrays["status"] == Status.OK, values, np.nan)
+        variables["covariate_value"] = labelled("covariate_value", values, {}, sites.sizes)
     per_duration = {DIMS[0]: gauges.durations.size}
     for k, name in enumerate(("variogram_range", "variogram_nugget")):
         variables[name] = labelled(name, arrays["variogram"][:, k], per_duration, {})
@@ -201,6 +209,8 @@ def _attributes(gauges: Gauges) -> dict[str, Any]:
     attrs["gauge_positions"] = json.dumps(lon_lat.round(5).tolist())
     if has_storm_tail(gauges.fit):
         attrs["gauge_tail"] = "generalized Pareto"
+    if words := allowance_words(gauges.fit):
+        attrs["gauge_allowance"] = words
     if gauges.covariates:
         attrs["covariates"] = ",".join(map(str, gauges.covariates))
     return attrs

@@ -11,6 +11,7 @@ from xegpd._maps.gauges import read_gauges
 from xegpd._maps.interpolate import confidence_of
 from xegpd._maps.network import Network, Predictor
 from xegpd._result.format import duration_axis, period_axis
+from xegpd._result.levels import shown_durations
 from xegpd._result.schema import attributes_of
 from xegpd._result.tabulated import SIDES
 
@@ -75,9 +76,11 @@ def leave_one_out(
     """
     gauges = read_gauges(fit, covariates, return_periods, crs)
     fit, confidence = gauges.fit, confidence_of(gauges.fit)
+    shown = np.isin(gauges.durations, shown_durations(fit))
+    shown |= ~shown.any()
     found = np.stack(
         [_left_out(n, gauges.lon.size, gauges.ladder, confidence) for n in gauges.networks]
-    )[..., np.searchsorted(gauges.ladder, gauges.periods)]
+    )[..., np.searchsorted(gauges.ladder, gauges.periods)][..., shown, :]
     level, lower, upper, own, nearest = np.moveaxis(found, 2, 0)
     if np.isnan(level).all():
         raise InputError(
@@ -103,6 +106,6 @@ def leave_one_out(
     result = cells.drop_encoding().assign(variables).transpose(*dims[-2:], *status.dims)
     result.attrs = {"title": "Leave-one-out check of interpolated levels", "confidence": confidence}
     return result.assign_coords(
-        duration=duration_axis("duration", gauges.durations),
+        duration=duration_axis("duration", gauges.durations[shown]),
         return_period=period_axis("return_period", gauges.periods),
     )

@@ -7,10 +7,18 @@ import numpy as np
 import xarray as xr
 
 from xegpd._diagnostics.maxima import maxima_for
-from xegpd._durations import DAY, HOUR, all_to_seconds, from_timedelta, label, to_timedelta
-from xegpd._models.frequency import at_durations, period_of
+from xegpd._durations import (
+    DAY,
+    HOUR,
+    all_to_seconds,
+    from_timedelta,
+    label,
+    to_seconds,
+    to_timedelta,
+)
+from xegpd._models.frequency import period_of, step_correction
 from xegpd._plot import facets, style
-from xegpd._result.levels import known_durations, levels, period_range, shown_durations
+from xegpd._result.levels import levels, period_range, shown_durations
 from xegpd._result.summary import names_of
 from xegpd._settings import DEFINITIONS
 
@@ -109,10 +117,9 @@ def _periods(fit: xr.Dataset, longest: float) -> np.ndarray:
 
 def _corrected(maxima: xr.DataArray, cell: facets.Cell, seconds: np.ndarray) -> np.ndarray:
     """(duration, year): with the same correction for the recording step as the curves."""
-    factors = np.reshape(cell.fit["step_factor"].values, (-1, 1))
-    return maxima.isel(cell.index).values * at_durations(
-        factors, known_durations(cell.fit), seconds
-    )
+    steps = seconds / to_seconds(cell.fit.attrs["time_step"])
+    factors = step_correction(steps[:, None]) if (cell.fit["step_factor"] > 1).any() else 1
+    return maxima.isel(cell.index).values * factors
 
 
 def _draw(

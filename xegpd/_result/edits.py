@@ -142,7 +142,7 @@ def inherited(result: xr.Dataset, gauges: xr.Dataset) -> xr.Dataset:
     for name in ("derived", "allowance_applied"):
         if name in gauges and (gauges[name] > 0).any():
             result = result.assign({name: _mark(name, everywhere)})
-    if (values := covariate_values(gauges)).size == 1:
+    if "covariate_value" not in result and (values := covariate_values(gauges)).size == 1:
         result = result.assign(covariate_value=((), values[0], attributes_of("covariate_value")))
     return sealed(result)
 

@@ -83,11 +83,12 @@ def scaling_unit(fit: xr.Dataset) -> str:
 
 def allowance_words(fit: xr.Dataset) -> str:
     """Such as "allowance x 1.14 (2 K at 7% per K)"."""
-    words = "allowance applied"
+    words = earlier = fit.attrs.get("gauge_allowance", "")
     if (factors := _values(fit, "allowance")).size:
         basis = fit["allowance"].attrs.get("comment")
         words = f"allowance x {_range(factors, '.3g')}" + (f" ({basis})" if basis else "")
-    return _marked(fit, "allowance_applied", words)
+        words = f"{earlier} at the gauges, then {words}" if earlier else words
+    return _marked(fit, "allowance_applied", words or "allowance applied")
 
 
 def derived_words(fit: xr.Dataset) -> str:
