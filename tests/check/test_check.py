@@ -124,6 +124,7 @@ def test_weekends_that_are_missing_are_no_sums(gauge):
 def test_daily_totals_spread_over_their_hours(gauge):
     period = put(gauge, "2003", "2007", lambda x: steady_rates(x, 24))
     assert_one(gauge.egpd.check(), "repeated_value", period, 20)
+    assert is_flagged(gauge)
 
 
 def test_a_code_that_could_be_rain(gauge):

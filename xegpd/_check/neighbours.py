@@ -53,9 +53,12 @@ def neighbours_of(totals: np.ndarray, places: np.ndarray | None) -> list[np.ndar
     chosen = []
     for cell, near in enumerate(nearby):
         near = near[near != cell]
-        mine = np.stack([present[cell], roots[cell], roots[cell] ** 2], axis=1)
-        (n, x, xx), (y, xy, _) = ((a[near] @ mine).T.astype(float) for a in (present, roots))
-        yy = roots[near] ** 2 @ present[cell]
+        ours, theirs = ((present[at], roots[at], roots[at] ** 2) for at in (cell, near))
+        # Not a matrix product, whose threads would cost more than these small sums.
+        n, x, xx, y, xy, yy = (
+            np.einsum("ij,j", theirs[i], ours[j]).astype(float)
+            for i, j in ((0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (2, 0))
+        )
         # Pearson's, of the square roots, on the days that both observed.
         r = ratio(n * xy - x * y, np.sqrt(np.abs((n * xx - x * x) * (n * yy - y * y))))
         good = np.flatnonzero((n >= _SHARED_DAYS) & (r >= _LEAST_CORRELATION) & (x * y > 0))
@@ -66,7 +69,7 @@ def neighbours_of(totals: np.ndarray, places: np.ndarray | None) -> list[np.ndar
 def _lower_median(values: np.ndarray, least: int) -> np.ndarray:
     """Along the first axis; NaN where fewer than `least` are present."""
     count = np.isfinite(values).sum(axis=0)
-    middle = np.take_along_axis(np.sort(values, axis=0), np.maximum(count - 1, 0)[None] // 2, 0)[0]
+    middle = np.sort(values, axis=0)[np.maximum(count - 1, 0) // 2, np.arange(count.size)]
     return np.where(count >= least, middle, np.nan)
 
 
@@ -93,9 +96,8 @@ def wrong_unit(clock: Clock, ratios: np.ndarray) -> Iterator[Period]:
         yield Period(0, clock.days[-1], "neighbour_factor", words)
 
 
-def _dry(clock: Clock, mine: np.ndarray, others: np.ndarray) -> Iterator[Period]:
+def _dry(clock: Clock, mine: np.ndarray, around: np.ndarray) -> Iterator[Period]:
     """Days in a row without rain, each scored by how seldom the gauge misses such rain nearby."""
-    around = _lower_median(others, 2)
     known = np.isfinite(mine + around)
     kind = np.where(known, np.searchsorted(_RAIN_CLASSES, around), 0)
     size = _RAIN_CLASSES.size + 1
@@ -146,9 +148,8 @@ def _wet(clock: Clock, mine: np.ndarray, peaks: np.ndarray, others: np.ndarray) 
         yield Period(clock.days[day], clock.days[day + 1], "neighbours_dry", words)
 
 
-def _factor(clock: Clock, mine: np.ndarray, others: np.ndarray) -> Iterator[Period]:
+def _factor(clock: Clock, mine: np.ndarray, around: np.ndarray) -> Iterator[Period]:
     """Stretches in which most rainy days are off by more than the root of a factor: a sign test."""
-    around = _lower_median(others, 3)
     for factor in (10, 1 / 10, 2, 1 / 2):
         # Days are chosen by both gauges alike, so that the choice favours neither side.
         days = np.flatnonzero(np.maximum(mine / max(factor, 1), around) >= 1)
@@ -180,10 +181,11 @@ def disagreements(
 ) -> list[Period]:
     """`others` is (neighbour, day), each scaled to the gauge's usual level."""
     mine, periods = mine.copy(), []
+    around = _lower_median(others, 2)
     for test in (
-        _dry(clock, mine, others),
+        _dry(clock, mine, around),
         _wet(clock, mine, peaks, others),
-        _factor(clock, mine, others),
+        _factor(clock, mine, np.where(np.isfinite(others).sum(axis=0) >= 3, around, np.nan)),
     ):
         for period in list(test):
             mine[slice(*np.searchsorted(clock.days, period[:2]))] = np.nan

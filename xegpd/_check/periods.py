@@ -9,7 +9,7 @@ from xegpd._check.rhythms import regular_readings, skipped_weekdays, spread_days
 from xegpd._check.series import Clock, Period, mm
 from xegpd._counts import faulty_months
 from xegpd._counts.faulty_months import CONCLUSIVE
-from xegpd._counts.faulty_values import spike_limits, stuck_runs
+from xegpd._counts.faulty_values import ordinary_depth, spike_limits, stuck_runs
 from xegpd._counts.monthly import CLASS_FLOORS, Symptoms, best_stretch, runs_of, size_class
 from xegpd._durations import label
 from xegpd._kernels.cleaning import BEYOND_RECORD, MISSING, UNITS_PER_MM
@@ -48,17 +48,21 @@ def _isolation(clock: Clock, depths: np.ndarray, at: np.ndarray) -> tuple[np.nda
 
 
 def _spikes(clock: Clock, depths: np.ndarray) -> Iterator[Period]:
-    at, step = np.flatnonzero(depths > 0), clock.plan.timeline.step
+    step = clock.plan.timeline.step
+    least = ordinary_depth(step, calm=True) * UNITS_PER_MM
+    if depths.max() < least:
+        return
+    at = np.flatnonzero(depths > 0)
     values, (kinds, beside) = depths[at], _isolation(clock, depths, at)
-    doubtful = values > values[kinds == EMBEDDED].max(initial=0)
+    doubtful = (values >= least) & (values > values[kinds == EMBEDDED].max(initial=0))
     if not doubtful.any():
         return
     sizes, months = size_class(values), (np.searchsorted(clock.months, at, "right") - 1) % 12
+    tenth = np.partition(values, -10)[-10] if values.size >= 10 else 0
 
     def beyond(among: np.ndarray) -> np.ndarray:
         counts = np.bincount((kinds * CLASSES + sizes)[among], minlength=3 * CLASSES)
-        tenth = [np.sort(np.r_[[0] * 10, part])[-10] for part in (values[among], values)]
-        calm = tenth[0] < 0.45 * tenth[1]
+        calm = bool(np.count_nonzero(values[among] >= 0.45 * tenth) < 10 and tenth)
         limits = spike_limits(counts.reshape(1, 3, CLASSES), step, calm)[0]
         return sizes >= np.r_[limits, CLASSES][kinds]
 

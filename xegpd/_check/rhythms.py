@@ -6,13 +6,13 @@ import numpy as np
 
 from xegpd._check.series import Clock, Period, mm
 from xegpd._counts.faulty_months import CONCLUSIVE
+from xegpd._counts.faulty_values import FEWEST_DAYS, FEWEST_STEPS
 from xegpd._counts.monthly import best_stretch, runs_of
 from xegpd._durations import DAY
 from xegpd._kernels.symptoms import HEAVY_STEP
 
 # Of the rainy days, the share that still falls on a weekday on which the gauge is seldom read.
 _SLIP = 0.02
-_FEWEST_DAYS = 10
 
 
 def _phases(clock: Clock, at: np.ndarray) -> Iterator[tuple[str, int, np.ndarray]]:
@@ -83,13 +83,13 @@ def skipped_weekdays(clock: Clock, depths: np.ndarray) -> Iterator[Period]:
 def spread_days(clock: Clock, depths: np.ndarray) -> Iterator[Period]:
     """Days whose steps all hold one depth: a daily total was spread over them, or copied."""
     at, day = np.flatnonzero(depths > 0), clock.plan.day
-    if day < 8 or at.size < _FEWEST_DAYS * day:
+    if day < FEWEST_STEPS or at.size < FEWEST_DAYS * day:
         return
     changes = (np.diff(depths[at]) != 0) | (np.diff(clock.numbers[at]) != 1)
     edges = np.r_[0, np.flatnonzero(changes) + 1, at.size]
     whole = np.diff(edges) % day == 0
     a, b, days = best_stretch(np.where(whole, 1, -1))
-    if days >= _FEWEST_DAYS:
+    if days >= FEWEST_DAYS:
         first, last = at[edges[a]], at[edges[b] - 1]
         words = (
             f"On {np.diff(edges)[a:b][whole[a:b]].sum() // day} rainy days from "

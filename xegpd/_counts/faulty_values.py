@@ -3,7 +3,7 @@
 import numpy as np
 
 from xegpd._counts.cleaning import record_depth
-from xegpd._counts.monthly import CLASS_DEPTHS, Symptoms, ratio
+from xegpd._counts.monthly import CLASS_DEPTHS, CLASS_FLOORS, Symptoms, ratio, size_class
 from xegpd._durations import DAY, HOUR
 from xegpd._kernels.symptoms import EMBEDDED, PER_OCTAVE, STEPS
 
@@ -13,6 +13,8 @@ LEAST_STUCK = 20.0
 _PERSISTENCE = 0.5
 # A sound record holds fewer than this many of what is flagged.
 _RARE = 0.002
+# So many days, each of so many equal steps, are no chance.
+FEWEST_DAYS, FEWEST_STEPS = 10, 8
 _TAIL, _UPPER = 20, 200
 # For isolated and for abrupt values: the tail's shape, and the least multiple of the record.
 _SHAPES, _MARGINS = np.array([0.15, 0.25]), np.array([1.4, 2.2])
@@ -49,6 +51,23 @@ def stuck_runs(found: Symptoms) -> np.ndarray:
     return found.runs[:, stuck]
 
 
+def has_spread_days(found: Symptoms) -> np.ndarray:
+    """Whether most runs last just a day, as where daily totals were spread over their steps."""
+    cell, length, day = found.runs[0], found.runs[3], found.plan.day
+    whole = length == CLASS_FLOORS[size_class(np.array(day))]
+    days, runs = (np.bincount(cell, kept, len(found.tick)) for kept in (whole, None))
+    return (day >= FEWEST_STEPS) & (days >= FEWEST_DAYS) & (2 * days > runs)
+
+
+def ordinary_depth(step: int, calm: bool) -> float:
+    """The mm in a step that may fall anywhere, or in a `calm` season without cloudbursts.
+
+    A cloudburst lasts half an hour, so in an hourly record its isolation says least: 59 mm pass.
+    """
+    share = np.interp(np.log(step), np.log([HOUR / 4, HOUR, DAY]), [0.05, 0.14, 0.05])
+    return float(share * record_depth(step) / (2 if calm else 1))
+
+
 def spike_limits(sizes: np.ndarray, step: int, calm: bool = False) -> np.ndarray:
     """(cell, 2): the size class from which an isolated value, and an abrupt one, is a spike.
 
@@ -77,12 +96,10 @@ def spike_limits(sizes: np.ndarray, step: int, calm: bool = False) -> np.ndarray
     record = np.maximum((allowed * CLASS_DEPTHS).max(axis=(1, 2)), CLASS_DEPTHS[top])
     margins = _MARGINS * np.interp(np.log(step), np.log([HOUR / 4, HOUR, DAY]), [0.7, 1, 1.25])
     limits = np.maximum(limits, margins * record[:, None] * 2 ** (1 / PER_OCTAVE))
-    # A short or dry record may have seen no storm yet, and some depths are ordinary anywhere. A
-    # cloudburst lasts half an hour, so in an hourly record its isolation says least: 59 mm pass.
-    ordinary = np.interp(np.log(step), np.log([HOUR / 4, HOUR, DAY]), [0.05, 0.14, 0.05])
+    # A short or dry record may have seen no storm yet.
     few_storms = (step < DAY / 4) & (above[:, :, 0].sum(axis=1) * step < 3000 * HOUR)
-    floor = record_depth(step) / (2 if calm else 1)
-    limits = np.maximum(limits, np.maximum(0.1 * few_storms, ordinary)[:, None] * floor)
+    unseen = few_storms * record_depth(step) / (20 if calm else 10)
+    limits = np.maximum(limits, np.maximum(unseen, ordinary_depth(step, calm))[:, None])
     limits[embedded[:, 0] < 3 * _TAIL] = np.inf
     return np.searchsorted(CLASS_DEPTHS, limits)
 
