@@ -50,7 +50,7 @@ def shares(way: str, fields: int, cells: int, years: int) -> xr.DataArray:
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fields", type=int, default=8, help="independent networks")
+    parser.add_argument("--fields", type=int, default=16, help="independent networks")
     parser.add_argument("--cells", type=int, default=25)
     parser.add_argument("--years", type=int, default=20, help="of each period")
     parser.add_argument("--ways", nargs="+", choices=list(WAYS), default=list(WAYS))

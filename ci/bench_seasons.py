@@ -16,8 +16,8 @@ SEASONS = xr.DataArray(xr.date_range("2001", periods=climates.HOURS_A_YEAR, freq
 def true_levels(climate: str, centuries: int) -> xr.DataArray:
     """The quantiles of each season's sliding maxima, in so many other centuries."""
     names, maxima = np.unique(SEASONS), []
-    for seed in range(1, centuries + 1):
-        rain = climates.records(climate, 1, 100, seed).values.reshape(100, -1)
+    for century in range(centuries):
+        rain = climates.series(climate, 100, [1 << 20, century]).reshape(100, -1)
         fallen = np.pad(rain, ((0, 0), (1, 0))).cumsum(axis=1, dtype=float)
         totals = [fallen[:, hours:] - fallen[:, :-hours] for hours in HOURS]
         maxima.append(

@@ -82,7 +82,7 @@ def _labelled(values, dims, years):
 
 def records(climate, count, years, seed=0, growth=None):
     """Independent records along "station"."""
-    values = [_values(climate, years, [seed, number], growth) for number in range(count)]
+    values = [series(climate, years, [seed, number], growth) for number in range(count)]
     return _labelled(values, ["station"], years)
 
 
@@ -95,7 +95,7 @@ def networks(climate, count, gauges, years):
     return _labelled(values, ["network", "station"], years)
 
 
-def _values(climate, years, seed, growth=None):
+def series(climate, years, seed, growth=None):
     if climate != "xegpd.simulate":
         return clustered((CLUSTERS | UNUSUAL)[climate], years, seed, growth=growth)
     seed = int(np.random.default_rng(seed).integers(1 << 31))
@@ -106,7 +106,7 @@ def true_levels(climate, hours, periods, years):
     """(duration, period): the quantiles of the sliding annual maxima of so many other years."""
     maxima = []
     for number in range(-(-years // 100)):
-        values = _values(climate, min(years, 100), [1 << 20, number]).reshape(-1, HOURS_A_YEAR)
+        values = series(climate, min(years, 100), [1 << 20, number]).reshape(-1, HOURS_A_YEAR)
         fallen = np.cumsum(np.pad(values, ((0, 0), (1, 0))), axis=1, dtype=float)
         maxima.append([(fallen[:, h:] - fallen[:, :-h]).max(axis=1) for h in hours])
     return np.quantile(np.hstack(maxima), 1 - 1 / np.array(periods), axis=1).T

@@ -20,7 +20,7 @@ def with_bounds(fit, lower, upper, confidence=0.95):
     """A fit whose bounds are these multiples of its levels, up to the tick."""
     ratios = {"lower_ratio": lower, "upper_ratio": upper}
     changed = fit.assign({name: xr.full_like(fit[name], r) for name, r in ratios.items()})
-    return changed.assign(confidence=confidence)
+    return changed.assign(confidence=confidence).drop_vars("sampling_ratio")
 
 
 def test_the_ratio_is_future_over_past(grid):
@@ -222,6 +222,9 @@ def test_between_values_of_a_covariate_only_the_slope_is_uncertain(trend, reopen
 
 def test_seasons_of_one_fit(trend):
     def variance(found, name="return_level"):
+        if "sampling_ratio" in found:
+            ratio = found.sampling_ratio
+            found = found.assign(lower_ratio=1 / ratio, upper_ratio=ratio).egpd.levels()
         return np.log(found[f"{name}_upper"] / found[f"{name}_lower"]).values ** 2
 
     winter, summer = (trend.egpd.season(name) for name in ("DJF", "JJA"))
@@ -238,5 +241,20 @@ def test_two_fits_with_trends_stay_independent(trend):
     other = trend.isel(station=[1, 0]).assign_coords(trend.status.coords)
     with pytest.warns(xegpd.FitWarning, match="overlap"):
         change = trend.egpd.at(1).egpd.change(other.egpd.at(2))
-    own = change.future_level_upper / change.future_level
-    assert (change.ratio_upper / change.ratio > own).all()
+    of_slope = (100 + trend.scaling_upper) / (100 + trend.scaling)
+    assert (change.ratio_upper / change.ratio > 1.05 * of_slope).sel(return_period=100).all()
+
+
+@pytest.mark.parametrize("interval", ["fast", "bootstrap"])
+def test_design_bounds_are_as_wide_as_the_ratios_scatter(interval):
+    rain = xegpd.simulate(15, step="1D", stations=80, xi=0.1, lam=1, sigma=5, seed=1)
+    rain = rain.drop_vars(["station", "lat", "lon", "elevation"])
+    options = {"durations": ["1D", "2D"], "preset": "design", "return_periods": [2, 100]}
+    scatter = np.log(rain.egpd.fit(**options).return_level).std("station")
+    past, future = (
+        rain.isel(station=some).egpd.fit(interval=interval, n_boot=40, seed=0, **options)
+        for some in (slice(4), slice(4, 8))
+    )
+    change = past.egpd.change(future)
+    error = np.log(change.ratio_upper / change.ratio).mean("station") / 1.96
+    np.testing.assert_allclose(error, 2**0.5 * scatter, 0.3)

@@ -13,6 +13,7 @@ from xegpd._products.significance import (
     FALSE_DISCOVERY_RATE,
     OneFit,
     discoveries,
+    for_a_ratio,
     log_ratio_errors,
     normal_quantile,
     p_values,
@@ -220,7 +221,8 @@ def change(
     The bounds take the two records to be independent. On the log scale, the distance to the
     ratio's upper bound combines in quadrature the future's distance up and the past's distance
     down, and the other way round for the lower bound. They hold at the lower of the two fits'
-    confidence levels.
+    confidence levels. Of design fits only the error of sampling counts, not the doubt about the
+    tail's shape that both share.
 
     Between two values of one fit's covariate, only the error of ``scaling`` remains, and bounds
     are given even if the fit has no intervals.
@@ -242,7 +244,7 @@ def change(
     """
     past = loaded(past)
     future, apart = _on_cells_of(past, loaded(future))
-    pair = OneFit(past, future)
+    pair = OneFit(*for_a_ratio(past, future))
     unfitted = (past["status"].variable != 0) | (future["status"].variable != 0)
     one_fit = bool(pair.cells.any() and (pair.cells | unfitted).all())
     _check_settings(past, future, one_fit)
@@ -265,7 +267,11 @@ def change(
                 "fit.assign_attrs(confidence=0.95)."
             )
         attrs["confidence"] = float(min(found.attrs["confidence"] for found in (old, new)))
-        errors = log_ratio_errors(old, new)
+        asked = old["return_period"].values, durations
+        errors = log_ratio_errors(
+            old if pair.past is past else levels(pair.past, *asked),
+            new if pair.future is future else levels(pair.future, *asked),
+        )
         if pair.cells.any():
             down, up = (xr.where(pair.cells, pair.error(old), error) for error in errors)
             errors = down, up

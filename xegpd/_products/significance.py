@@ -25,6 +25,24 @@ def _log_error(found: xr.Dataset, side: str) -> xr.Variable:
     return abs(np.log(ratio)) / normal_quantile(found.attrs["confidence"])  # type: ignore
 
 
+def for_a_ratio(past: xr.Dataset, future: xr.Dataset) -> list[xr.Dataset]:
+    """The two fits, with bounds that hold the error of sampling alone, where both know it.
+
+    Design bounds also doubt the shape that is assumed for the tail. Both fits assume the same, so
+    that error cancels in their ratio as long as the true shape has not changed.
+    """
+    fits = [past, future]
+    if any(name not in fit for name in ("sampling_ratio", "lower_ratio") for fit in fits):
+        return fits
+    for k, fit in enumerate(fits):
+        ratio = fit.variables["sampling_ratio"]
+        fits[k] = fit.assign(
+            lower_ratio=(1 / ratio).fillna(fit.variables["lower_ratio"]),
+            upper_ratio=ratio.fillna(fit.variables["upper_ratio"]),
+        )
+    return fits
+
+
 def log_ratio_errors(old: xr.Dataset, new: xr.Dataset) -> tuple[xr.Variable, xr.Variable]:
     """The standard errors of ln(new / old), downwards and upwards, for independent `levels`.
 

@@ -22,7 +22,7 @@ from xegpd._result.wording import covariate_value
 from xegpd._settings import QUARTERS
 from xegpd._status import Flag, Status
 
-_RATIOS = {"lower_ratio": -1, "upper_ratio": 1}
+_RATIOS = {"lower_ratio": -1, "upper_ratio": 1, "sampling_ratio": 1}
 _LEVELS = [stem + side for stem in ("return_level", "intensity") for side in SIDES]
 _AXIS = {"long_name": "covariate at which the levels hold"}, {"_FillValue": None}
 _FAR = 20
@@ -91,10 +91,10 @@ def _rewidened(
         error, reference = held["log_scaling_error"], held["covariate_reference"]
         before = ((error * (covariate_value(fit) - reference)) ** 2).fillna(0)
         after = before if value is None else (error * (value - reference)) ** 2
-    variances = {name: ((np.log(held[name]) / z) ** 2 - before).clip(0) for name in _RATIOS}
+    variances = {n: ((np.log(held[n]) / z) ** 2 - before).clip(0) for n in _RATIOS if n in held}
     return {
-        name: np.exp(sign * z * np.sqrt(variances[name] * times + plus + after))
-        for name, sign in _RATIOS.items()
+        name: np.exp(_RATIOS[name] * z * np.sqrt(variance * times + plus + after))
+        for name, variance in variances.items()
     }
 
 

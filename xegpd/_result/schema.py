@@ -163,6 +163,12 @@ _ROWS = {
     "upper_ratio": Row(
         "upper bound over return level, a tick added to both", "1", RATIO_DIMS, when=_with_interval
     ),
+    "sampling_ratio": Row(
+        "upper bound over return level, from the error of sampling alone",
+        "1",
+        RATIO_DIMS,
+        when=lambda s: s.interval and s.storm_tail,
+    ),
     "n_failed": Row(
         "number of bootstrap refits that failed",
         dtype="int32",

@@ -34,7 +34,7 @@ from xegpd._settings import DEFINITIONS, PRESET_NAMES, Settings
 from xegpd._status import SUSPECT, Flag, Status
 from xegpd._uncertainty.method import IntervalMethod
 
-_HEAVY_XI = 0.5
+_HEAVY_XI, _WIDEST = 0.5, 20.0
 
 
 def _raised(cautions: dict[Flag, Any]) -> np.ndarray:
@@ -139,6 +139,8 @@ def of_bounds(estimate: Estimate, method: IntervalMethod, estimates: Results) ->
     bounds = method.bounds(estimate, _rates(settings, periods), _step_factor(record.plan))
     asked, levels = np.searchsorted(periods, settings.return_periods), _levels(estimate, periods)
     found = {"flags": np.zeros(tick.size, int)}
+    margin = NormalDist().inv_cdf((1 + settings.confidence) / 2) * bounds.sampling
+    found["sampling_ratio"] = np.exp(np.minimum(margin, _WIDEST))
     for k, (side, clip) in enumerate({"lower": np.minimum, "upper": np.maximum}.items()):
         bound = clip(ordered(bounds.levels[k], periods), levels)
         # A tick is added to both, which keeps the ratio finite where a level is 0.

@@ -42,6 +42,7 @@ class Bootstrap:
         n, (cells, durations) = len(self.weights), estimate.curves.storm_factor.shape
         parameters = np.full((n, cells, *self.model.parameters.shape[1:]), np.nan)
         levels = np.full((n, cells, durations, rates.size), np.nan)
+        sampling = np.full(levels.shape[1:], np.nan)
         # What a step assumes is drawn too, alike for all cells and durations.
         generator = np.random.default_rng([self.settings.seed, _DOUBT_STREAM])
         doubts = [
@@ -50,16 +51,21 @@ class Bootstrap:
         fitted = np.isfinite(self.model.rates[estimate.source, :, 0]).all(axis=1)
         for cell in sorted(np.flatnonzero(fitted).tolist(), key=estimate.source.__getitem__):
             parameters[:, cell], refitted = self._refitted(estimate.source[cell])
+            values = [step.resampled(cell, self.weights) for step in estimate.steps]
+            if self.settings.storm_tail:
+                plain = estimate.curves_from(refitted, values, np.full(n, cell)).depth(rates)
+                with np.errstate(invalid="ignore", divide="ignore"):
+                    sampling[cell] = np.ma.masked_invalid(np.log(plain)).std(axis=0).filled(0)
             values = [
-                step.resampled(cell, self.weights) + doubt.lean[cell] + doubt.error[cell] * draws
-                for step, (doubt, draws) in zip(estimate.steps, doubts, strict=True)
+                value + doubt.lean[cell] + doubt.error[cell] * draws
+                for value, (doubt, draws) in zip(values, doubts, strict=True)
             ]
             levels[:, cell] = estimate.curves_from(refitted, values, np.full(n, cell)).depth(rates)
         failed = ~np.isfinite(levels).all(axis=(-1, -2))
         parameters[failed] = levels[failed] = np.nan
         levels = enforce_ordering(enforce_ordering(levels) * factor[:, None])
         return Bounds(
-            self._percentiles(parameters), self._percentiles(levels), (parameters, levels)
+            self._percentiles(parameters), self._percentiles(levels), sampling, (parameters, levels)
         )
 
     def _percentiles(self, replicates: np.ndarray) -> np.ndarray:

@@ -17,8 +17,10 @@ class Bounds:
     """(2, cell, season, duration, 4)"""
     levels: np.ndarray
     """(2, cell, duration, rate)"""
+    sampling: np.ndarray
+    """(cell, duration, rate): the standard error of ln(level), without any step's doubt."""
     replicates: tuple[np.ndarray, np.ndarray] | None = None
-    """The same two, with the replicates in place of the bounds."""
+    """Of parameters and levels, with the replicates in place of the bounds."""
 
 
 class IntervalMethod(Protocol):

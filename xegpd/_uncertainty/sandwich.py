@@ -22,6 +22,9 @@ _STEP = 1e-4
 _LEAST_CURVATURE = 0.5
 _MOST_XI_ERROR = 0.35
 _MOST_LOG_WIDTH = 20.0
+_MODEL_ERROR = 0.06
+"""What the model's own shape adds to the error of ln(level) in a record of one year, for each unit
+of ln(period), where its windows do not move levels. From the scatter of simulated fits."""
 
 
 class Sandwich:
@@ -58,7 +61,9 @@ class Sandwich:
             gradient = np.nan_to_num(np.log(ratios), posinf=0, neginf=0) / _STEP
         influence = np.concatenate(influences, axis=-1)  # (cell, duration, block, statistic)
         variance = ((gradient @ (influence.swapaxes(-1, -2) @ influence)) * gradient).sum(axis=-1)
-        middle = levels
+        years = np.maximum(model.record.years[source], 0.1)[:, None, None]
+        of_model = (_MODEL_ERROR * np.log(rates).clip(None, 0)) ** 2 / years
+        middle, sampling = levels, np.sqrt(variance.clip(0) + of_model * (not self.moves_levels))
         for lean, error in (step.doubt() for step in estimate.steps):
             of_step, gradient = np.split(gradient, [error.shape[-1]], axis=-1)
             variance += ((of_step * error[:, :, None]) ** 2).sum(axis=-1)
@@ -72,7 +77,7 @@ class Sandwich:
         # Near a level of 0 its logarithm has no useful bound, but that of any rarer level holds.
         upper = np.minimum.accumulate(upper[..., ::-1], axis=-1)[..., ::-1]
         bounds = enforce_ordering(np.stack([lower, upper]))
-        return Bounds(parameters, enforce_ordering(bounds * factor[:, None]))
+        return Bounds(parameters, enforce_ordering(bounds * factor[:, None]), sampling)
 
     def _widths(self, variance: np.ndarray) -> np.ndarray:
         width = np.minimum(self.z * np.sqrt(np.maximum(variance, 0)), _MOST_LOG_WIDTH)
