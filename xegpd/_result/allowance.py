@@ -83,7 +83,7 @@ def _grid(fit: xr.Dataset, arrays: list[xr.DataArray]) -> list[np.ndarray]:
     durations = fitted_durations(fit) if has_model(fit) or has_table(fit) else shown[0]
     periods = labels_of(fit, "table_period") if has_table(fit) else None
     periods = np.array([min(shown[1].min(), 1.01), np.inf]) if periods is None else periods
-    grid = []
+    grid: list[np.ndarray] = []
     for dim, held, known in zip(
         LEVEL_DIMS, (durations, shown[1]), (durations, periods), strict=True
     ):

@@ -129,8 +129,8 @@ def _warn_if_far(fit: xr.Dataset, value: xr.Variable) -> None:
     far = abs(value - fit.variables["covariate_reference"]) > _FAR * (largest - least)
     if far.chunks is None and far.any():
         warn(
-            f"The record's covariate runs from {least.min().item():g} to {largest.max().item():g}, "
-            f"and {value.where(far).max().item():g} is far beyond it. at() takes the covariate "
+            f"The record's covariate runs from {float(least.min()):g} to {float(largest.max()):g}, "
+            f"and {float(value.where(far).max()):g} is far beyond it. at() takes the covariate "
             "itself, in its own units, not a change from the present.",
             FitWarning,
         )

@@ -86,7 +86,7 @@ class _Reader:
         source: Batch | LevelTable
         if TABLE in stored:
             tables = np.stack([stored[TABLE + s] for s in SIDES if TABLE + s in stored], axis=1)
-            source = LevelTable(*(axes[dim] for dim in TABLE_DIMS), tables, definition)
+            source = LevelTable(axes[TABLE_DIMS[0]], axes[TABLE_DIMS[1]], tables, definition)
         else:
             for name, row in MODEL.items():
                 if row.neutral is not None:
@@ -97,8 +97,8 @@ class _Reader:
             source = Batch(curves, definition, tick, fitted, axes["interval_period"], ratios)
         if "allowance" not in stored:
             return source
-        nodes = (axes[dim] for dim in SCHEMA["allowance"].dims)
-        return WithAllowance(source, *nodes, np.nan_to_num(stored["allowance"], nan=1))
+        durations, periods = (axes[dim] for dim in SCHEMA["allowance"].dims)
+        return WithAllowance(source, durations, periods, np.nan_to_num(stored["allowance"], nan=1))
 
     def reproduces(self, source: Source, shown: np.ndarray) -> np.ndarray:
         """For each cell. Along an axis that has lost its labels, any usual label will do."""

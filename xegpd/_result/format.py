@@ -26,7 +26,7 @@ def _from_format_1(fit: xr.Dataset) -> xr.Dataset:
         return fit
     for name, row in MODEL.items():
         if row.neutral is not None and name not in fit.variables:
-            sizes = {dim: fit.sizes[dim] for dim in row.dims if dim in fit.dims}
+            sizes: dict[Any, int] = {dim: fit.sizes[dim] for dim in row.dims if dim in fit.dims}
             sizes |= fit["status"].sizes
             values = np.broadcast_to(row.neutral, tuple(sizes.values()))
             fit[name] = xr.Variable(tuple(sizes), values, attributes_of(name))

@@ -35,7 +35,8 @@ def unfolded(fit: xr.Dataset) -> xr.Dataset:
     single = {
         name: variable.max(repeated, keep_attrs=True)
         for name, variable in fit.data_vars.variables.items()
-        if name in SCHEMA and (repeated := list(_AXES & {*variable.dims} - {*SCHEMA[name].dims}))
+        if (row := SCHEMA.get(str(name)))
+        and (repeated := list(_AXES & {*variable.dims} - {*row.dims}))
     }
     fit = fit.assign(single) if single else fit
     if "return_level" not in fit:
