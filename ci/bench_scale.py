@@ -51,11 +51,12 @@ def labelled(values):
     return xr.Dataset({"pr": (("time", "y", "x"), values, {"units": "mm"})}, {"time": stamps})
 
 
-def write(folder, years, side):
-    rain = archive(2 * years, side)
-    rain.to_zarr(folder / "rain.zarr", zarr_format=2)
+def write(folder, years, side, netcdf):
+    if not (folder / "rain.zarr").exists():
+        archive(2 * years, side).to_zarr(folder / "draft.zarr", mode="w", zarr_format=2)
+        (folder / "draft.zarr").rename(folder / "rain.zarr")
     stored = xr.open_zarr(folder / "rain.zarr").drop_encoding()
-    for month in range(12 * years):
+    for month in range(12 * years * netcdf):
         part = stored.isel(time=slice(month * MONTH, (month + 1) * MONTH))
         part.load().to_netcdf(folder / f"rain-{month:04}.nc")
 
@@ -198,6 +199,7 @@ def main(arguments=None):
     parser.add_argument("--only", nargs="+", help="run the cases whose names hold these words")
     parser.add_argument("--skip", nargs="+", default=[], help="but not those that hold these")
     parser.add_argument("--release", type=lambda text: Path(text).resolve(), help="a checkout")
+    parser.add_argument("--keep", help="a folder in which the archive stays for the next run")
     options = parser.parse_args(arguments)
     years, firsts, compiled = options.years, {}, {}
 
@@ -212,15 +214,20 @@ def main(arguments=None):
     columns += ["release's seconds", "its peak GB", "times its speed"] * bool(options.release)
     columns += ["time over the first's", "same levels as the first"]
     print("|", " | ".join(columns), "|\n" + "|---" * len(columns) + "|")
-    with tempfile.TemporaryDirectory() as name:
-        apart(write, Path(name), years, options.side)
-        for case, (opener, where, keywords, how) in cases_of(years).items():
-            wanted = any(word in case for word in options.only or [""]) or case == "Zarr"
-            if not wanted or any(word in case for word in options.skip):
-                continue
+    cases = {
+        case: parts
+        for case, parts in cases_of(years).items()
+        if case == "Zarr" or any(word in case for word in options.only or [""])
+        if not any(word in case for word in options.skip)
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        name = Path(options.keep or scratch, f"{years}-years-{options.side}-cells")
+        name.mkdir(parents=True, exist_ok=True)
+        apart(write, name, years, options.side, "monthly NetCDF" in cases)
+        for case, (opener, where, keywords, how) in cases.items():
             # The release is timed on the plain archive, of which the other cases are multiples.
             compared = options.release and (opener, where, how) == (from_zarr, {}, "lazy")
-            where = {"folder": Path(name), "years": years} | where
+            where = {"folder": name, "years": years} | where
             ours = measure(opener, where, keywords, how)
             first = firsts.setdefault(repr(keywords), ours)
             row = [case, f"{ours.seconds:.1f}", f"{ours.processor:.1f}", f"{ours.peak:.2f}"]

@@ -19,6 +19,9 @@ import warnings
 from pathlib import Path
 from unittest import mock
 
+# The idle threads of the linear algebra library spin, which would count as processor time.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
 import dask
 import numpy as np
 import xarray as xr

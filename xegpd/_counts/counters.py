@@ -83,7 +83,8 @@ class Counters:
 
 def writable(array: np.ndarray) -> np.ndarray:
     """The array in the one form that kernels are compiled for, copied only if need be."""
-    return np.require(array, requirements=["C", "A", "W", "E"])
+    ready = type(array) is np.ndarray and array.flags.carray
+    return array if ready else np.require(array, requirements=["C", "A", "W", "E"])
 
 
 def _add(a: np.ndarray, a_spans: np.ndarray, b: np.ndarray, b_spans: np.ndarray) -> Counters:

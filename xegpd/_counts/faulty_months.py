@@ -153,9 +153,9 @@ def level_changes(found: Symptoms) -> Iterator[Stretch]:
 
 def _best_shift(logs: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
     """The stretch most likely to be shifted: normal values score ``w d (x - d / 2)``."""
-    weighted = weights * logs
-    found = np.array([best_stretch(d * weighted - d * d / 2 * weights) for d in _SHIFTS])
-    return tuple(np.take_along_axis(found, found[:, 2:].argmax(axis=0)[None], axis=0)[0])
+    d = _SHIFTS.reshape(-1, *[1] * logs.ndim)
+    found = best_stretch(d * (weights * logs) - d * d / 2 * weights)
+    return tuple(found[2].argmax(axis=0).choose(values) for values in found)
 
 
 def _level_change(

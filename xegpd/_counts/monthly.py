@@ -1,5 +1,6 @@
 """The symptoms that were counted in the pass over the rain, as arrays."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,7 +82,7 @@ def runs_of(holds: np.ndarray) -> np.ndarray:
 def best_stretch(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """First, stop and sum of the stretch with the largest sum, along the last axis."""
     shape = scores.shape[:-1]
-    rows = writable(scores.astype(float, copy=False).reshape(int(np.prod(shape)), scores.shape[-1]))
+    rows = writable(scores.astype(float, copy=False).reshape(math.prod(shape), scores.shape[-1]))
     bounds, sums = np.empty((len(rows), 2), np.int64), np.empty(len(rows))
     symptoms.best_stretches(rows, bounds, sums)
     return bounds[:, 0].reshape(shape), bounds[:, 1].reshape(shape), sums.reshape(shape)

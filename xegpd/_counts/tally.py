@@ -143,6 +143,7 @@ def _count(plan: Plan, stretch: Stretch, start: int, stop: int) -> Counters:
         bins=DENSE.bins,
         used=DENSE.used,
         multiples=np.zeros(TICK_TOLERANCES.size),
+        recent=np.zeros(workspace.RECENT, np.int64),
         data=np.empty(16 * _SLAB_VALUES, np.uint8),
         cursor=np.zeros(2, np.int64),
     )

@@ -5,12 +5,13 @@ import numpy as np
 from xegpd._kernels.cleaning import BEYOND_RECORD, CODE, DROP, MISSING
 from xegpd._kernels.jit import inner
 from xegpd._kernels.streams import BIN_BITS, ROW_SHIFT, bump, flush
-from xegpd._kernels.vector import LANES, is_whole, load, store
+from xegpd._kernels.vector import LANES, is_whole, load, splat, store
 from xegpd._kernels.workspace import (
     BLOCK,
     GAP,
     INDEX,
     MONTH,
+    RECENT,
     START,
     STOP,
     Counting,
@@ -48,7 +49,7 @@ def count_evidence(
             key = row << ROW_SHIFT | pieces[p, BLOCK] << BIN_BITS
             flush(bins, used, pieces[p, MONTH], key, s.data, s.cursor)
 
-    i, falls = 0, s.totals
+    i, listed, falls, numbers = 0, 0, s.totals, s.totals[HOURS:]
     for hour in range(HOURS):
         falls[hour] = 0
     for p in range(last + 1):
@@ -74,10 +75,13 @@ def count_evidence(
                 traces += depth < _TRACE
                 continue
             wet += 1
-            for k in range(multiples.size // LANES):
-                ticks = load(plan.per_candidate, k) * float(depth)
-                found = is_whole(ticks, load(plan.tolerances, k))
-                store(multiples, k, load(multiples, k) + found)
+            # A gauge repeats a few depths, which are listed with their numbers and tested once.
+            slot = np.uint64(depth) % np.uint64(RECENT)
+            place = min(s.recent[slot], listed)
+            new = (place == listed) | (s.slots[np.uint64(place)] != depth)
+            s.recent[slot] = place = listed if new else place
+            s.slots[np.uint64(place)], listed = depth, listed + new
+            numbers[np.uint64(place)] = 1 + numbers[np.uint64(place)] * (not new)
             after = depths[at + 1] if at + 1 < depths.size else MISSING
             before = depths[at - 1] if at else MISSING
             rising, halved = after > depth + _LEAST_CHANGE, 9 * before > 20 * depth
@@ -96,9 +100,15 @@ def count_evidence(
             bump(bins, used, RAINY + field, value)
         year = pieces[p, MONTH] // 12
         if p == last or pieces[p + 1, MONTH] // 12 != year:
+            for k in range(multiples.size // LANES):
+                found, scale = splat(0.0), load(plan.per_candidate, k)
+                for j in range(listed):
+                    whole = is_whole(scale * float(s.slots[j]), load(plan.tolerances, k))
+                    found += whole * float(numbers[j])
+                store(multiples, k, found)
             for k in range(multiples.size):
                 bump(bins, used, MULTIPLES + k, int(multiples[k]))
-                multiples[k] = 0.0
+            listed = 0
             key = row + 1 << ROW_SHIFT | year << BIN_BITS
             flush(bins, used, MULTIPLES + multiples.size, key, s.data, s.cursor)
     for hour in range(HOURS):

@@ -36,6 +36,8 @@ class Space(NamedTuple):
     """(group, 2, node, lane): each node's share of the counts, and of the censored ticks."""
     censored: np.ndarray
     stages: np.ndarray
+    reach: np.ndarray
+    """By group: the nodes that have a share of censored ticks."""
     sums: np.ndarray
     stencil: np.ndarray
 
@@ -48,6 +50,7 @@ def space_for(grid: Grid, durations: int) -> Space:
         weights=aligned(groups, 2, grid.ticks.size),
         censored=aligned(groups),
         stages=np.zeros(groups, np.int64),
+        reach=np.zeros(groups, np.int64),
         sums=aligned(groups, _SUMS),
         stencil=aligned(1)[0],
     )
@@ -72,7 +75,7 @@ def project(grid: Grid, space: Space, data: Histograms, first: int, durations: i
             for node in range(grid.size + half * space.stages[group]):
                 store(weights, 2 * group * ticks.size + node, 0.0)
                 store(weights, (2 * group + 1) * ticks.size + node, 0.0)
-            space.stages[group] = 0
+            space.stages[group] = space.reach[group] = 0
         begin, end, censor = data.starts[row], data.starts[row + 1], data.censor[row]
         censored = 0.0
         while begin < end and data.ticks[begin] <= censor:
@@ -110,6 +113,8 @@ def project(grid: Grid, space: Space, data: Histograms, first: int, durations: i
                     weights[group, kind, left + s, lane] += stencil[s]
             needed = (interval + ORDER // 2) // half - 1
             space.stages[group] = max(space.stages[group], needed)
+            reach = max(interval + ORDER // 2 + 1, ORDER) if kind == 1 and censor else 0
+            space.reach[group] = max(space.reach[group], reach)
     return size
 
 
@@ -131,7 +136,7 @@ def evaluate(grid: Grid, space: Space, group: int) -> None:
     # The censored totals act as one more observed value; it takes the place of the dry node.
     for row in range(5):
         total = splat(0.0)
-        for node in range(1, count):
+        for node in range(1, space.reach[group]):
             total += load(weights, own + grid.ticks.size + node) * load(nodes, 5 * node + row)
         store(nodes, row, maximum(total, 1e-200) if row == MASS else total)
     store(weights, own, load(space.censored, group))

@@ -123,6 +123,28 @@ def recurse(work: np.ndarray, lam: Vector, spacing: int) -> None:
 
 
 @inner
+def halve(
+    starts: np.ndarray, sources: np.ndarray, weights: np.ndarray, work: np.ndarray, row: int
+) -> None:
+    """Move three rows onto every second node. Taken together, they share the matrix's loads."""
+    stride, half = work.shape[1], starts.size - 1
+    first, scratch = row * stride + _PAD, _SCRATCH * stride + _PAD
+    for k in range(half):
+        sum0 = sum1 = sum2 = splat(0.0)
+        for i in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
+            weight, at = splat(weights[i]), first + sources[i]
+            sum0 += weight * load(work, at)
+            sum1 += weight * load(work, at + stride)
+            sum2 += weight * load(work, at + 2 * stride)
+        store(work, scratch + k, sum0)
+        store(work, scratch + stride + k, sum1)
+        store(work, scratch + 2 * stride + k, sum2)
+    for k in range(half):
+        for moved in range(3):
+            store(work, first + moved * stride + k, load(work, scratch + moved * stride + k))
+
+
+@inner
 def advance(
     grid: Grid,
     work: np.ndarray,
@@ -139,16 +161,9 @@ def advance(
     """
     size, half, stride = grid.size, grid.size // 2, work.shape[1]
     spacing, first = 1 << stage, half if stage else 0
-    scratch, p = _SCRATCH * stride + _PAD, MASS * stride + _PAD
-    starts, sources, weights = grid.halve_starts, grid.halve_sources, grid.halve_weights
-    for row in range(min(first_row, LOG_LAM), _WEIGHTED + 1 if stage else 0):
-        for k in range(half):
-            total = splat(0.0)
-            for i in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
-                total += weights[i] * load(work, row * stride + _PAD + sources[i])
-            store(work, scratch + k, total)
-        for k in range(half):
-            store(work, row * stride + _PAD + k, load(work, scratch + k))
+    p = MASS * stride + _PAD
+    for row in range(0 if first_row < LOG_LAM else LOG_LAM, _WEIGHTED if stage else 0, 3):
+        halve(grid.halve_starts, grid.halve_sources, grid.halve_weights, work, row)
     event_masses(work, laws, group, spacing)
     lam = exp(load(laws, 4 * group + LOG_LAM))
     recurse(work, lam, spacing)

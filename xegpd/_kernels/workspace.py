@@ -10,6 +10,7 @@ START, STOP, LIMIT, INDEX, SEASON, BLOCK, MONTH, STORMS = range(8)
 
 # A missing step adds this to the running sum, so one subtraction gives a total and its gaps.
 GAP = 1 << 40
+RECENT = 1021
 
 
 class Counting(NamedTuple):
@@ -45,5 +46,7 @@ class Scratch(NamedTuple):
     bins: np.ndarray
     used: np.ndarray
     multiples: np.ndarray
+    recent: np.ndarray
+    """By a depth's remainder of `RECENT`: where in `slots` such a depth was last listed."""
     data: np.ndarray
     cursor: np.ndarray

@@ -13,7 +13,7 @@ from xegpd._read import Rain
 from xegpd._read.tables import removed_values
 from xegpd._result import schema
 from xegpd._result.format import FORMAT, axis, without_encoding
-from xegpd._result.traces import sealed
+from xegpd._result.traces import seal_of
 from xegpd._settings import Settings
 from xegpd._status import Flag, Status
 from xegpd._version import __version__
@@ -48,16 +48,16 @@ def describe(
     variables["status"].encoding["fill_value"] = int(Status.NOT_WRITTEN)
     used = {dim for variable in variables.values() for dim in variable.dims} - set(cell_dims)
     axes = {dim: axis(dim, labels) for dim, labels in schema.axes(settings).items() if dim in used}
-    fit = xr.Dataset(variables, rain.coords, _settings_attributes(plan, rain, given))
-    fit = _with_removed(fit, rain)
     chunks = variables["status"].chunksizes
-    lazy = {name: c.variable for name, c in fit.coords.items() if c.chunks and chunks}
+    lazy = {name: c.variable for name, c in rain.coords.items() if c.chunks and chunks}
     # xarray's own chunk() would compute text, to see whether it holds dates.
     alike = {
         name: v.copy(data=v.data.rechunk(tuple(chunks[dim] for dim in v.dims)))
         for name, v in lazy.items()
     }
-    return without_encoding(sealed(fit.assign_coords(axes | alike)))
+    coords, attributes = rain.coords.assign(axes | alike), _settings_attributes(plan, rain, given)
+    fit = xr.Dataset(variables | seal_of(variables), coords, attributes)
+    return without_encoding(_with_removed(fit, rain))
 
 
 def _with_removed(fit: xr.Dataset, rain: Rain) -> xr.Dataset:

@@ -33,8 +33,8 @@ def _cells(count: int | np.integer, total: int) -> str:
 
 def flag_counts(fit: xr.Dataset) -> dict[Flag, int]:
     """How many cells raise each flag that occurs."""
-    flags = fit["flags"].fillna(0).values.astype(int)
-    return {flag: count for flag in Flag if (count := int(np.count_nonzero(flags & flag)))}
+    flags = np.nan_to_num(fit["flags"].values).astype(int)
+    return {flag: count for flag in Flag if (count := int(np.count_nonzero(flags & int(flag))))}
 
 
 def tail_warning(fit: xr.Dataset) -> str | None:

@@ -1,5 +1,6 @@
 """What xarray has done to a fit, as far as shapes and counters show it. Lazy if the fit is."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,22 +63,27 @@ def labels_of(fit: xr.Dataset, name: str) -> np.ndarray | None:
     return values.astype(float) if values.dtype.kind in "iuf" else None
 
 
-def _witness(fit: xr.Dataset) -> xr.Variable | None:
+def _witness(variables: Mapping[Any, xr.Variable]) -> xr.Variable | None:
     """A number that differs between cells. A season has no annual total."""
-    found = next((fit.variables[name] for name in _WITNESSES if name in fit.variables), None)
-    other = fit.variables.get("log_likelihood")
+    found = next((variables[name] for name in _WITNESSES if name in variables), None)
+    other = variables.get("log_likelihood")
     if found is None or other is None or set(other.dims) - set(found.dims):
         return found
-    return found.fillna(other)
+    spare = other.set_dims(dict(found.sizes)).data  # fillna would take a millisecond
+    return found.copy(deep=False, data=np.where(np.isnan(found.data), spare, found.data))
+
+
+def seal_of(variables: Mapping[Any, xr.Variable]) -> dict[str, xr.Variable]:
+    """The checksum. A mean of squares is no square of a mean, so averaging cells breaks it."""
+    if (witness := _witness(variables)) is None:
+        return {}
+    mapping = {key: value for key, value in witness.attrs.items() if key == "grid_mapping"}
+    attrs = attributes_of("checksum") | mapping
+    return {"checksum": xr.Variable(witness.dims, (1 + witness.data) ** 2, attrs)}
 
 
 def sealed(fit: xr.Dataset) -> xr.Dataset:
-    """With its checksum. A mean of squares is no square of a mean, so averaging cells breaks it."""
-    if (witness := _witness(fit)) is None:
-        return fit
-    mapping = {key: value for key, value in witness.attrs.items() if key == "grid_mapping"}
-    attrs = attributes_of("checksum") | mapping
-    return fit.assign(checksum=xr.Variable(witness.dims, (1 + witness.data) ** 2, attrs))
+    return fit.assign(seal_of(fit.variables))
 
 
 def _close(a: Any, b: Any) -> Any:
@@ -118,7 +124,7 @@ def traces_of(fit: xr.Dataset) -> Traces:
     status, sizes = fit.variables["status"].to_base_variable(), _sizes(fit)
     one, whole_numbers = xr.Variable((), 1.0), status.dtype.kind in "iu"
     ratios = {name: fit.variables[name] / size for name, size in sizes.items()}
-    witness = _witness(fit)
+    witness = _witness(fit.variables)
     checksum = fit.variables.get("checksum", one * np.nan) if witness is not None else one * np.nan
     witness = one if witness is None else witness
 
