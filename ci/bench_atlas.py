@@ -58,7 +58,8 @@ def measure(page: Page, step: str, path: Path) -> bool:
     error, size = abs(np.array(texts, float).ravel() - expected.ravel()).max(), path.stat().st_size
     print(
         f"| {step} | {len(durations)} | {size / 1e6:.1f} MB | {written:.0f} s | {opened:.1f} s "
-        f"| {click:.2f} s |"
+        f"| {click:.2f} s |",
+        flush=True,
     )
     return bool(size <= 25e6 and click <= 0.2 and error <= 0.0501)
 

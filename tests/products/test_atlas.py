@@ -9,7 +9,7 @@ import xarray as xr
 import xegpd
 from tests.maps.samples import ROTATED, gauges, grid, on_axes, without_fit
 from xegpd._cli import main
-from xegpd._products import atlas
+from xegpd._products import atlas, atlas_levels
 from xegpd._status import Flag
 
 pytest.importorskip("jinja2")
@@ -253,3 +253,9 @@ def test_the_command(tmp_path, page):
     find(page, 48.1, 5.05)
     assert_shows(page, grid().isel(lat=2, lon=2).egpd.levels(30))
     assert page.title() == "Aube"
+
+
+@pytest.mark.parametrize("depths", [np.full((1, 2, 3), np.nan), np.array([[[-4.0], [0.0]]])])
+def test_missing_or_negative_levels_can_be_packed(depths):
+    found = atlas_levels._coded(depths, 3600)
+    assert found["depth"] == ["", *(f"{v:.1f}" for v in depths[np.isfinite(depths)])]

@@ -81,3 +81,8 @@ def test_a_season_is_compared_with_its_own_months(one, rain):
     scale = np.mean([abs(a - b) for a, b in itertools.combinations(x, 2)]) / 2 / np.log(2)
     expected = stats.gumbel_r(x.mean() - np.euler_gamma * scale, scale).isf(0.1)
     np.testing.assert_allclose(found.sel({"method": "gumbel"}), expected, rtol=1e-5)
+
+
+def test_arithmetic_on_a_lazy_fit_leaves_the_others_as_recorded(fit, rain, both):
+    found = (fit.chunk() * 1.4).assign_attrs(fit.attrs).egpd.compare(rain).return_level
+    np.testing.assert_allclose(found, both.return_level * xr.Variable("method", [1.4, 1, 1]))

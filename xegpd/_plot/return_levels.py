@@ -118,7 +118,8 @@ def _periods(fit: xr.Dataset, longest: float) -> np.ndarray:
 def _corrected(maxima: xr.DataArray, cell: facets.Cell, seconds: np.ndarray) -> np.ndarray:
     """(duration, year): with the same correction for the recording step as the curves."""
     steps = seconds / to_seconds(cell.fit.attrs["time_step"])
-    factors = step_correction(steps[:, None]) if (cell.fit["step_factor"] > 1).any() else 1
+    corrected = (cell.fit["step_factor"] > 1 + 1e-9).any()
+    factors = step_correction(steps[:, None]) if corrected else 1
     return maxima.isel(cell.index).values * factors
 
 

@@ -28,10 +28,25 @@ async function unpackNumbers({ least, step, counts }) {
   return Float64Array.from(await unpack(counts), (n) => (n ? least + (n - 1) * step : NaN));
 }
 
+// Add back to each layer of codes what its rule predicts from the layers before it.
+async function unpackCodes({ rules, unit, ...packed }, size) {
+  const codes = await unpack(packed.codes), logs = await unpack(packed.logs), last = logs.at(-1) - logs[0];
+  const codeAt = new Int32Array(last + 1);
+  for (let i = 0, code = 0; i <= last; codeAt[i++] = code) while (logs[code] < logs[0] + i) code++;
+  rules.forEach(({ constant, sources, weights }, layer) => {
+    for (let cell = 0; cell < size; cell++) {
+      let sum = 0;
+      for (let k = 0; k < sources.length; k++) sum += weights[k] * logs[codes[sources[k] * size + cell]];
+      codes[layer * size + cell] += codeAt[Math.min(Math.max(constant + Math.floor(sum / unit) - logs[0], 0), last)];
+    }
+  });
+  return codes;
+}
+
 async function readAtlas(element) {
   const atlas = JSON.parse(element.textContent);
   element.remove();
-  for (const duration of atlas.durations) duration.codes = await unpack(duration.codes);
+  for (const duration of atlas.durations) duration.codes = await unpackCodes(duration, atlas.size);
   for (const fact of atlas.facts) fact.values = await unpackNumbers(fact);
   atlas.cautions.which = await unpack(atlas.cautions.which);
   if (atlas.degrees) [atlas.lon, atlas.lat] = await Promise.all(atlas.degrees.map(unpackNumbers));

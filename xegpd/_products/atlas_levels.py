@@ -12,6 +12,8 @@ from xegpd._plot.map_canvas import Canvas
 from xegpd._products.rounding import decimals, rounded
 from xegpd._result.schema import SIDES
 
+_SAMPLE, _UNIT = 2000, 2**14
+
 
 def packed(whole: np.ndarray, axes: tuple[int, ...] = (0,)) -> dict[str, Any]:
     """Whole numbers as text: differenced along `axes`, so that they are small, and deflated."""
@@ -30,6 +32,29 @@ def _as_shown(values: Any, intensity: bool) -> np.ndarray:
     """In thousandths, and whole: numbers that `rounded` shows alike become equal."""
     digits = decimals(values, intensity)
     return np.rint(values * 10**digits) * 10 ** (3 - digits)
+
+
+def _predicted(codes: np.ndarray, depths: np.ndarray) -> dict[str, Any]:
+    """Codes (side, period, cell) as what is left once each layer is predicted from earlier ones.
+
+    Levels are smooth in the period and bounds follow them, so a regression of the logarithms of
+    the codes' `depths` leaves little. All is in whole numbers, for a browser to repeat it exactly.
+    """
+    logs = np.rint(np.arcsinh(10 * depths) * _UNIT).astype("int64")
+    logs = np.maximum.accumulate(np.append(logs.min(initial=0), logs))
+    periods, rest = codes.shape[1], codes.reshape(-1, codes.shape[2]).copy()
+    lags = {1, 2, 3, periods, periods + 1, periods + 2, 2 * periods, 2 * periods + 1}
+    layers, known, rules = logs[rest], np.flatnonzero(rest.all(axis=0)), []
+    sample = layers[:, known[:: known.size // _SAMPLE + 1]].T
+    for k in range(len(layers)):
+        sources = sorted(k - lag for lag in lags if lag <= k)
+        terms = np.column_stack([np.full(len(sample), _UNIT), sample[:, sources]])
+        found = np.linalg.lstsq(terms, sample[:, k], rcond=1e-6)[0].clip(-100, 100)
+        constant, *weights = np.rint(found * _UNIT).astype(int).tolist()
+        guess = constant + np.array(weights, "int64") @ layers[sources] // _UNIT
+        rest[k] -= np.searchsorted(logs, guess.clip(logs[0], logs[-1]))
+        rules.append({"constant": constant, "sources": sources, "weights": weights})
+    return {"codes": packed(rest, ()), "logs": packed(logs), "rules": rules, "unit": _UNIT}
 
 
 def _coded(depths: np.ndarray, seconds: int) -> dict[str, Any]:
@@ -51,8 +76,7 @@ def _coded(depths: np.ndarray, seconds: int) -> dict[str, Any]:
         "minutes": seconds / MINUTE,
         "depth": depth,
         "intensity": intensity,
-        # A bound follows its estimate, and a level the one of the period before.
-        "codes": packed(codes, (0, 1)),
+        **_predicted(codes, depths[known][first]),
     }
 
 

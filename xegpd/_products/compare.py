@@ -48,7 +48,9 @@ def side_by_side(fit: xr.Dataset, ours: xr.DataArray, maxima: xr.Dataset) -> xr.
     )
     # Where the fit is corrected for the recording step, so are the others.
     factor = fit["step_factor"].variable
-    corrected = (factor > 1).any([dim for dim in factor.dims if dim not in fit["status"].dims])
+    along = [dim for dim in factor.dims if dim not in fit["status"].dims]
+    # Arithmetic on a lazy fit has scaled its factors of 1 too.
+    corrected = factor.max(along) > (1 if fit.attrs.get("correct_step") else factor.min(along))
     steps = from_timedelta(ours["duration"].values) / to_seconds(maxima.attrs["time_step"])
     usual = usual * (1 + corrected * xr.Variable("duration", step_correction(steps) - 1))
     dims = ("method", *ours.dims)

@@ -31,7 +31,7 @@ def step_shortfall(fit: xr.Dataset, seconds: np.ndarray) -> np.ndarray:
     if "time_step" not in fit.attrs or "step_factor" not in fit:
         return np.zeros(len(seconds))
     # Joined fits may differ, and one uncorrected cell is enough.
-    if not (fit["step_factor"].values == 1).any():
+    if not np.isclose(fit["step_factor"].values, 1, rtol=1e-9, atol=0).any():
         return np.zeros(len(seconds))
     return step_correction(np.asarray(seconds) / to_seconds(fit.attrs["time_step"])) - 1
 
