@@ -32,5 +32,7 @@ def test_check_edit_and_fit(shell):
 
 def test_a_sound_table(shell):
     xegpd.simulate(2, seed=0).pr.to_series().to_csv("rain.csv")
-    assert "No suspect periods" in shell.ok("check rain.csv --units mm -o suspect.csv").out
+    done = shell.ok("check rain.csv --units mm -o suspect.csv")
+    assert "No suspect periods" in done.out
+    assert "column 'pr' in units of mm, with a step of 1 h" in done.err
     shell.ok("fit rain.csv --units mm -o idf.nc --durations 1h,24h --mask suspect.csv")

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from xegpd._cli.fit import fit
-from xegpd._cli.messages import TABLE_KEYWORDS, say
+from xegpd._cli.messages import TABLE_KEYWORDS, note, say
 from xegpd._cli.options import option, output
 from xegpd._cli.outputs import writing
 from xegpd._cli.parsing import keywords
@@ -28,6 +28,9 @@ def check(
 
     def listed() -> Any:
         rain = open_rain(sources, **reading)
+        (values,) = rain.data_vars.values()
+        if "source_column" in values.attrs:
+            note(values.attrs["comment"])
         suspect = rain.egpd.check(
             neighbours=neighbours, dim=given["dim"], accumulated=given["accumulated"]
         )
