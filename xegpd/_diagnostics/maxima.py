@@ -58,7 +58,7 @@ def maxima_of(record: Rain, years: Years) -> xr.Dataset:
         "year": ("year", years.labels, {"long_name": "calendar year in which the year ends"}),
         "duration": duration_axis("duration", plan.settings.durations),
     }
-    attrs = {
+    attrs: dict[str, Any] = {
         "Conventions": "CF-1.11",
         "title": "Annual maxima of rainfall",
         "history": f"taken from {record.name} by xegpd {__version__}",

@@ -93,7 +93,7 @@ class Years:
             pieces = np.stack(list(self._pieces(values, first, stop)))
             parts = pieces[..., :count].max(axis=0), pieces[..., count:].sum(axis=0)
             years.append(np.concatenate(parts, axis=-1))
-        found = np.stack(years, axis=-2)
+        found: Any = np.stack(years, axis=-2)
         if lazy:
             # Zarr needs equal chunks, but for the last.
             found = found.rechunk((*map(max, found.chunks[:-2]), -1, -1))
