@@ -112,10 +112,11 @@ def test_arbitrary_bytes(path, content):
     st.sampled_from(["utf-8", "utf-16", "cp1252"]),
     st.permutations(["Station", "Date", "Précipitation (mm)"]),
 )
-@pytest.mark.filterwarnings("ignore:At station .* rain is more often followed")
 def test_round_trip(path, hundredths, step, separator, decimal, spelling, encoding, order):
     rain = np.array([*hundredths, 0], float) / 100
     times = pd.date_range("1999-12-31", periods=len(rain), freq=step)
     frame = pd.DataFrame({"Station": "007", "Date": times, "Précipitation (mm)": rain})[order]
     frame.to_csv(path, sep=separator, decimal=decimal, date_format=spelling, encoding=encoding)
-    check(read_table(path), rain, times=times, stations=["007"])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "At station .* rain is more often followed")
+        check(read_table(path), rain, times=times, stations=["007"])
