@@ -58,7 +58,7 @@ def maxima_of(record: Rain, years: Years) -> xr.Dataset:
         "year": ("year", years.labels, {"long_name": "calendar year in which the year ends"}),
         "duration": duration_axis("duration", plan.settings.durations),
     }
-    attrs: dict[str, Any] = {
+    described = {
         "Conventions": "CF-1.11",
         "title": "Annual maxima of rainfall",
         "history": f"taken from {record.name} by xegpd {__version__}",
@@ -66,7 +66,7 @@ def maxima_of(record: Rain, years: Years) -> xr.Dataset:
         "months": ",".join(map(str, plan.settings.months)),
         "year_start": years.start,
     }
-    return without_encoding(xr.Dataset(variables, record.coords, attrs).assign_coords(axes))
+    return without_encoding(xr.Dataset(variables, record.coords, described).assign_coords(axes))
 
 
 def _years(record: Rain, year_start: int, **options: Any) -> Years:
