@@ -84,7 +84,7 @@ def draw_contours(ax: "Axes", canvas: Canvas, values: np.ndarray) -> None:
     path, extent = require("matplotlib.path", "plot").Path, np.ptp(canvas.limits, axis=1)
     kept = []
     for whole in contours.get_paths():
-        starts = np.flatnonzero(whole.codes == path.MOVETO)[1:] if len(whole) else []
+        starts: Any = np.flatnonzero(whole.codes == path.MOVETO)[1:] if len(whole) else []
         parts = np.split(whole.vertices, starts) if len(whole) else []
         long = [p for p in parts if (np.ptp(p, axis=0) / extent).max() > _SHORTEST_CONTOUR]
         kept.append(path.make_compound_path(*map(path, long)))

@@ -58,7 +58,9 @@ def draw_graticule(ax: "Axes", canvas: Canvas, degrees: list[np.ndarray] | None)
     """Labels stand beside a line's end, so that they do not cut it."""
     if canvas.is_lon_lat and not canvas.placing:
         ax.set_axisbelow(not canvas.is_mesh or "line")
-        ax.grid(True, **(_GRATICULE | ({} if canvas.is_mesh else {"color": "0.8"})))
+        ax.grid(
+            True, "major", "both", **(_GRATICULE | ({} if canvas.is_mesh else {"color": "0.8"}))
+        )
         return
     for name, lines in ({} if canvas.placing else graticule(canvas, degrees)).items():
         for line in lines:

@@ -143,11 +143,11 @@ def _map(fit: xr.Dataset, canvas: Canvas, degrees: Any, coastlines: Any) -> dict
 
 def described(fit: xr.Dataset, canvas: Canvas, crs: Any, coastlines: Any) -> dict[str, Any]:
     degrees, names = degrees_on(canvas, fit, crs), _names(fit, canvas)
+    lon_lat = [(degrees[0] + 180) % 360 - 180, degrees[1]] if degrees else []
     return {
         "size": canvas.x.size,
         "map": _map(fit, canvas, degrees, coastlines),
-        "degrees": degrees
-        and [_numbers(v, 1e-6) for v in ((degrees[0] + 180) % 360 - 180, degrees[1])],
+        "degrees": [_numbers(v, 1e-6) for v in lon_lat] or None,
         "names": names,
         "csvNames": names and [inert(name) for name in names],
         "cautions": _cautions(fit, canvas),
