@@ -88,6 +88,7 @@ def _subject(ds: xr.Dataset, name: str) -> str:
     if not _is_change(ds):
         return ""
     past, future = (style.plain(ds.attrs.get(f"{key}_period", key)) for key in ("past", "future"))
+    past = past if name.startswith("past") else past.removeprefix("at ")
     return {"past": past, "future": future}.get(name.split("_")[0], f"{future} relative to {past}")
 
 
