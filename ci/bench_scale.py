@@ -125,7 +125,7 @@ def kill_midway(client, years):
         return prefix.state_counts["memory"] if prefix else 0
 
     victim = next(iter(client.run(os.getpid).values()))
-    while client.run_on_scheduler(counted) < 2 * years:
+    while client.run_on_scheduler(counted) < years // 2:
         time.sleep(0.1)
     os.kill(victim, signal.SIGKILL)
     print("(killed a worker)", flush=True)

@@ -12,6 +12,7 @@ import psutil
 import pytest
 import xarray as xr
 
+import xegpd
 from tests.cli.results import FIT, assert_fit_of, listing, load
 from xegpd._cli.workers import hire
 from xegpd._run.checkpoint import Checkpoint
@@ -74,20 +75,51 @@ def test_a_run_that_was_stopped_resumes(shell, grid, grid_file, stop):
     assert listing() == ["idf.zarr"]
 
 
-@pytest.fixture
-def interrupted(shell, grid, monkeypatch):
-    """The command of a run that stopped after its first region."""
-    grid.to_zarr("rain.zarr")
-    command, save = f"{FIT} rain.zarr -o idf.nc --region-cells 10", Checkpoint.save
+def interrupt(shell, command):
+    """Stop a run after its first region."""
+    save = Checkpoint.save
 
     def save_and_stop(*arguments):
         save(*arguments)
         raise KeyboardInterrupt
 
-    with monkeypatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Checkpoint, "save", save_and_stop)
         assert shell.run(command).code == 130
     return command
+
+
+@pytest.fixture
+def interrupted(shell, grid):
+    grid.to_zarr("rain.zarr")
+    return interrupt(shell, f"{FIT} rain.zarr -o idf.nc --region-cells 10")
+
+
+def test_a_period_a_mask_members_a_radius_and_a_covariate_resume_together(shell):
+    rain = xegpd.simulate(6, step="6h", grid=(6, 2), start="2001", seed=3).rename(lon="run")
+    rain = rain[["pr"]].reset_coords(drop=True).drop_vars("run").rename(lat="station")
+    places = {"lat": ("station", 48 + 0.1 * np.arange(6)), "lon": ("station", np.full(6, 5.0))}
+    rain = rain.assign_coords(station=list("abcdef"), run=[1, 2], **places)
+    rain.to_netcdf("rain.nc")
+    Path("warm.csv").write_text("year,warm\n" + "".join(f"{2001 + k},{k * k}\n" for k in range(6)))
+    mask = "station,run,start,end\ne,2,2003-01-01,2003-12-31\n"
+    Path("mask.csv").write_text(mask)
+    command = interrupt(
+        shell,
+        f"{FIT} rain.nc -o idf.nc --region-cells 3 --preset design --interval fast --time 2002:2006"
+        " --mask mask.csv --members run --radius 15km --covariate warm.csv",
+    )
+    for old, new in (("2002:", "2001:"), ("15km", "25km"), ("warm.csv", "time")):
+        assert "--restart" in shell.refuses(command.replace(old, new))
+    Path("mask.csv").write_text(mask.replace("e,2", "b,2"))
+    assert "--restart" in shell.refuses(command)
+    Path("mask.csv").write_text(mask)
+    assert "Resuming: 1 of 2" in shell.ok(command).err
+
+    rain.pr.loc[{"station": "e", "run": 2, "time": "2003"}] = np.nan
+    warm = xr.DataArray(np.arange(6.0) ** 2, {"year": 2001 + np.arange(6)}, name="warm")
+    options = {"members": "run", "radius": "15km", "covariate": warm, "interval": "fast"}
+    assert_fit_of("idf.nc", rain.sel(time=slice("2002", "2006")), preset="design", **options)
 
 
 def test_other_settings_do_not_resume(shell, grid, interrupted):

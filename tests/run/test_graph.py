@@ -47,6 +47,17 @@ def test_chunks_shorter_than_a_window(grid, chunks):
 
 
 @pytest.mark.usefixtures("every_chunk_apart")
+@pytest.mark.parametrize("chunks", [{"time": 3000}, {"time": 4000, "lat": 2}])
+def test_strips_of_a_large_tile_give_the_same_fit(grid, chunks, monkeypatch):
+    monkeypatch.setattr(folding, "_STRIP_BYTES", 1)
+    monkeypatch.setattr(folding, "_MOST_STRIPS", 4)
+    monkeypatch.setattr(folding, "_MOST_CHUNKS", 2)
+    options = {"preset": "design", "interval": "fast", "pool": {"lon": 3}}
+    lazy = grid.chunk(chunks).egpd.fit(**options)
+    assert any("egpd-strip" in key[0] for key in lazy.status.data.dask)
+    xr.testing.assert_identical(lazy.compute(), grid.egpd.fit(**options))
+
+
 def test_monthly_files(grid, tmp_path):
     rain = grid[..., :8760].transpose("time", ...)
     for number, (_, month) in enumerate(rain.resample(time="MS")):

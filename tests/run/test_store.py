@@ -119,6 +119,33 @@ def test_a_run_resumes_but_not_from_other_rain(rain, expected, how, capsys):
     ]
 
 
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"radius": "12km", "interval": "fast"},
+        {"members": "lon", "interval": "bootstrap", "n_boot": 3, "seed": 1},
+        {"covariate": "time", "pool": {"lat": 3}, "interval": "fast"},
+        {"covariate": "by cell"},
+        {"covariate": "by cell", "members": "lon"},
+    ],
+    ids=str,
+)
+def test_design_options_resume_and_leave_no_seam(option, capsys):
+    rain = xegpd.simulate(5, step="1D", grid=(8, 2), seed=4).assign_coords(
+        lat=48 + 0.1 * np.arange(8), lon=[5, 5.1]
+    )
+    options = option | {"preset": "design"}
+    if option.get("covariate") == "by cell":
+        options["covariate"] = rain.pr.groupby("time.year").mean().isel(lat=slice(None, None, -1))
+    size = {"region_cells": 4}
+    interrupt(rain.chunk(time=400, lat=3), **options, **size)
+    if isinstance(options.get("covariate"), xr.DataArray):
+        with pytest.raises(ValueError, match="covariate="):
+            stored(rain, **options | {"covariate": options["covariate"] ** 2}, **size)
+    assert_same(stored(rain, **options, **size), rain.egpd.fit(**OPTIONS | options))
+    assert "Resuming: 1 of" in capsys.readouterr().err
+
+
 def test_a_change_in_the_rain_that_a_region_borrowed_is_noticed(rain):
     options = {"pool": {"lat": 3}, "region_cells": 4}
     interrupt(rain, **options)

@@ -6,7 +6,7 @@ the steps at the seam. Any way of cutting the record therefore gives the same co
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -69,16 +69,19 @@ def tally(plan: Plan, stretch: Stretch, start: int = -FOREVER, stop: int = FOREV
 
 def join(plan: Plan, tallies: Sequence[Tally]) -> Tally:
     """The tally of consecutive stretches."""
-    if len(tallies) == 1:
-        return tallies[0]
-    half = len(tallies) // 2
-    a, b = join(plan, tallies[:half]), join(plan, tallies[half:])
-    edge = plan.before + plan.after
-    first = max(a.stop - plan.after, a.start + plan.before)
-    seam = _count(plan, a.tail + b.head, first, min(b.start + plan.before, b.stop - plan.after))
-    head = (a.head + b.head).between(a.start, a.start + edge)
-    tail = (a.tail + b.tail).between(b.stop - edge, b.stop)
-    return Tally(a.counters + (seam + b.counters), a.start, b.stop, head, tail)
+    a, edge, parts = tallies[0], plan.before + plan.after, [t.counters for t in tallies]
+    for b in tallies[1:]:
+        first = max(a.stop - plan.after, a.start + plan.before)
+        stop = min(b.start + plan.before, b.stop - plan.after)
+        parts.append(_count(plan, a.tail + b.head, first, stop))
+        head = (a.head + b.head).between(a.start, a.start + edge)
+        a = replace(
+            a, stop=b.stop, head=head, tail=(a.tail + b.tail).between(b.stop - edge, b.stop)
+        )
+    while len(parts) > 1:  # The smallest are added first, which passes over the fewest bytes.
+        parts.sort(key=lambda part: -part.data.size)
+        parts.append(parts.pop() + parts.pop())
+    return replace(a, counters=parts[0])
 
 
 def _slots(plan: Plan, runs: np.ndarray) -> np.ndarray:

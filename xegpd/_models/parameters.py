@@ -21,7 +21,8 @@ _MOST_RISE = 25.0
 _MOST_AGGREGATED = 40.0
 # The upper tail says little about kappa, which would otherwise drift to events of one fixed size.
 _CENSORED_LOG_KAPPA = (-3.0, 1.5)
-_FEW_LOG_LAM, _FEW_RISE = (-8.0, np.log(20.0)), 8.0
+# The ladder of a record finer than an hour spans more, and so must its lam.
+_FEW_LAM, _FEW_LAM_WITHIN_HOURS, _FEW_RISE = 20.0, 40.0, 8.0
 
 
 def _rising(x: np.ndarray, degree: int) -> np.ndarray:
@@ -54,7 +55,7 @@ class Model:
     degree: tuple[int, int]
     censored: bool = False
     few_events: bool = False
-    """Holds lam to 20, which the coarse grids serve. An upper tail hardly tells many events from
+    """Holds lam to what the coarse grids serve. An upper tail hardly tells many events from
     few. To make this limit a box too, ``log lam`` is counted down from the longest duration.
     """
 
@@ -92,7 +93,8 @@ class Model:
             box[LOG_KAPPA] = _CENSORED_LOG_KAPPA
         if self.few_events:
             box[self.role == LOG_LAM, 1] = _FEW_RISE
-            box[self.first[LOG_LAM]] = _FEW_LOG_LAM
+            most = _FEW_LAM if self.durations[0] >= HOUR else _FEW_LAM_WITHIN_HOURS
+            box[self.first[LOG_LAM]] = -_FEW_RISE, np.log(most)
         return box[:, 0], box[:, 1]
 
     def parameters(self, theta: np.ndarray, seconds: Sequence[int] | None = None) -> np.ndarray:

@@ -1,11 +1,13 @@
 """The dask tasks that count each chunk of a record, and fold the counts over time.
 
 Nothing is rechunked, so memory holds a few input chunks and their cells' counts, however long
-the record is. A tile is one chunk's cells, over all of time.
+the record is. A tile is one chunk's cells, over all of time. A large tile is folded in strips of
+cells, so that the counts of only one strip are ever held twice.
 """
 
 import itertools
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -17,31 +19,45 @@ from dask.base import tokenize
 
 from xegpd._counts.plan import Plan
 from xegpd._counts.tally import FOREVER, Stretch, Tally, cut_runs, join, tally
+from xegpd._run.memory import EDGES_AT_ONCE, counts_per_cell
 
 _FAN_IN = 4
 # Chunks are counted together until they hold this many values, or this many chunks.
-_SMALL, _LARGE, _MOST_CHUNKS = 1 << 20, 1 << 24, 64
+_SMALL, _LARGE, _MOST_CHUNKS = 1 << 20, 1 << 25, 64
+_STRIP_BYTES, _MOST_STRIPS = 100 << 20, 16
 
 
-def _count(plan: Plan, runs: np.ndarray, start: int, stop: int, *chunks: np.ndarray) -> Tally:
+def _count(
+    plan: Plan, runs: np.ndarray, start: int, stop: int, strip: int, *chunks: np.ndarray
+) -> list[Tally]:
     series = [np.ma.filled(c.astype(float), np.nan) if np.ma.isMA(c) else c for c in chunks]
     series = [chunk.reshape(-1, chunk.shape[-1]) for chunk in series]
-    values = series[0] if len(series) == 1 else np.concatenate(series, axis=1)
-    return tally(plan, Stretch(values, runs), start, stop)
+    tallies = []
+    for first in range(0, len(series[0]), strip):
+        parts = [part[first : first + strip] for part in series]
+        values = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+        tallies.append(tally(plan, Stretch(values, runs), start, stop))
+    return tallies
+
+
+def _count_whole(count: Any, *chunks: np.ndarray) -> Tally:
+    return count(*chunks)[0]
 
 
 def _fold(plan: Plan, *tallies: Tally) -> Tally:
     return join(plan, tallies)
 
 
-def _stretches(plan: Plan, lengths: Sequence[int], cells: int) -> list[tuple[list[int], Any]]:
+def _stretches(
+    plan: Plan, lengths: Sequence[int], cells: int, strip: int
+) -> list[tuple[list[int], Any]]:
     """Groups of time chunks, each with the function that counts it."""
     edge, steps = plan.before + plan.after, [0]
     groups: list[list[int]] = []
     group: list[int] = []
     for chunk, length in enumerate(lengths):
         size = (steps[-1] + length) * cells
-        short = steps[-1] < 2 * edge and size <= _LARGE
+        short = steps[-1] < EDGES_AT_ONCE * edge and size <= _LARGE
         if group and length and (len(group) == _MOST_CHUNKS or not (size <= _SMALL or short)):
             groups, group = [*groups, group], []
             steps.append(0)
@@ -51,7 +67,7 @@ def _stretches(plan: Plan, lengths: Sequence[int], cells: int) -> list[tuple[lis
     ends = np.cumsum([0, *steps])
     runs = [cut_runs(plan.timeline.runs, a, b) for a, b in itertools.pairwise(ends)]
     bounds = [-FOREVER, *(int(run[0, 0]) for run in runs[1:]), FOREVER]
-    counters = [partial(_count, plan, run, bounds[i], bounds[i + 1]) for i, run in enumerate(runs)]
+    counters = [partial(_count, plan, run, *bounds[i : i + 2], strip) for i, run in enumerate(runs)]
     return list(zip([*groups, group], counters, strict=True))
 
 
@@ -62,31 +78,47 @@ class Folding:
     """Of the cells."""
     tasks: dict[Any, Any]
     tallies: dict[tuple[int, ...], Any]
-    """The key of each tile's tally, in C order."""
+    """The key of each tally by the index of its tile, in C order, and any strip's number."""
+    strip: int
+    """The most cells in a strip."""
     checks: list[Any]
     """Keys that must be computed before a tally is used."""
     inputs: list[Any]
 
 
-def fold(plan: Plan, values: da.Array, guard: Any) -> Folding:
+def fold(plan: Plan, values: da.Array, guard: Any, in_strips: bool = False) -> Folding:
     """`values` has time last. `guard` raises, when computed, if the record is not to be used."""
     rules = type(plan).__name__, repr(plan.settings), plan.scale, vars(plan.timeline)
-    token = tokenize(values, guard, rules)
+    token = tokenize(values, guard, rules, in_strips)
     spatial = tuple(tuple(n for n in sizes if n) for sizes in values.chunks[:-1])
     values = values.rechunk((*spatial, values.chunks[-1]))
-    stretches = _stretches(plan, values.chunks[-1], math.prod(map(max, spatial)))
+    cells = math.prod(map(max, spatial))
+    strips = (
+        min(cells * counts_per_cell(plan) // _STRIP_BYTES + 1, _MOST_STRIPS) if in_strips else 1
+    )
+    strip = -(-cells // strips)
+    stretches = _stretches(plan, values.chunks[-1], cells, strip)
     add, source = partial(_fold, plan), values.name
     tasks: dict[Any, Any] = {}
     tallies = {}
     for t, index in enumerate(np.ndindex(*values.numblocks[:-1])):
-        level: list[Any] = [(f"egpd-count-{token}", t, i) for i in range(len(stretches))]
-        for key, (chunks, count) in zip(level, stretches, strict=True):
+        counted: list[Any] = [(f"egpd-count-{token}", t, i) for i in range(len(stretches))]
+        for key, (chunks, count) in zip(counted, stretches, strict=True):
+            count = count if strips > 1 else partial(_count_whole, count)
             tasks[key] = (count, *((source, *index, chunk) for chunk in chunks))
-        depth = 0
-        while len(level) > 1:
-            below, depth = level, depth + 1
-            level = [(f"egpd-fold-{token}", t, depth, i) for i in range(0, len(below), _FAN_IN)]
-            tasks |= {key: (add, *below[key[-1] : key[-1] + _FAN_IN]) for key in level}
-        tallies[index] = level[0]
+        for s in range(-(-math.prod(c[i] for c, i in zip(spatial, index, strict=True)) // strip)):
+            level, depth, pick = counted, 0, operator.itemgetter(s)
+            if strips > 1:
+                level = [(f"egpd-strip-{token}", t, s, i) for i in range(len(counted))]
+                tasks |= {key: (pick, counted[key[-1]]) for key in level}
+            while len(level) > 1:
+                below, depth = level, depth + 1
+                level = [
+                    (f"egpd-fold-{token}", t, s, depth, i) for i in range(0, len(below), _FAN_IN)
+                ]
+                tasks |= {key: (add, *below[key[-1] : key[-1] + _FAN_IN]) for key in level}
+            tallies[(*index, s) if in_strips else index] = level[0]
     guards = [] if guard is None else [guard]
-    return Folding(token, spatial, tasks, tallies, [(g.name,) for g in guards], [values, *guards])
+    return Folding(
+        token, spatial, tasks, tallies, strip, [(g.name,) for g in guards], [values, *guards]
+    )

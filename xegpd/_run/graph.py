@@ -72,12 +72,15 @@ def fit_lazily(
     """`values` has any members and then time last. The results have their cells' dimensions
     first, chunked alike.
     """
-    settings, folding = plan.settings, fold(plan, values, guard)
+    settings, folding = plan.settings, fold(plan, values, guard, in_strips=True)
     token = tokenize(folding.token, vars(pooling), covariate and covariate.distinct)
     name, graph, counted = f"egpd-gather-{token}", folding.tasks, [*folding.tallies.values()]
     spatial = folding.chunks[: len(pooling.shape)]
     indexes = list(np.ndindex(*map(len, spatial)))
-    _, counted_in, counted_at = _tiling(folding.chunks)
+    whole_tiles, counted_in, counted_at = _tiling(folding.chunks)
+    firsts = np.cumsum([0, *(-(-tile.size // folding.strip) for tile in whole_tiles)])
+    strip_of, counted_at = np.divmod(counted_at, folding.strip)
+    counted_in = firsts[counted_in] + strip_of
     tiles, tile_of, place_of = _tiling(spatial)
 
     sources: list[list[Any]] = [[] for _ in tiles]

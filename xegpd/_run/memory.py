@@ -20,6 +20,8 @@ from xegpd._run.threads import thread_count
 
 _CHUNK_BYTES, _TILE_BYTES = 64 << 20, 128 << 20
 _MOST_READ_AT_ONCE = 512 << 20
+EDGES_AT_ONCE = 12
+"""Short chunks are counted together up to so many times the steps that a seam counts again."""
 # What a process holds before it reads any rain: Python, the libraries and the compiled kernels.
 AT_REST, LEAST = 400e6, 50e6
 _CGROUP_FILES = (
@@ -46,8 +48,8 @@ def counts_per_cell(plan: Plan) -> int:
 def bytes_needed(plan: Plan, chunks: Sequence[Sequence[int]], itemsize: int) -> int:
     """What one thread holds at most: three input chunks, and four times their cells' counts."""
     cells = math.prod(max(sizes) for sizes in chunks[:-1])
-    edges = 2 * (plan.before + plan.after) * itemsize
-    return cells * (3 * max(chunks[-1]) * itemsize + 4 * (counts_per_cell(plan) + edges))
+    edges = (EDGES_AT_ONCE + 8) * (plan.before + plan.after)
+    return cells * ((3 * max(chunks[-1]) + edges) * itemsize + 4 * counts_per_cell(plan))
 
 
 def machine_memory(root: Path = Path("/")) -> int:
