@@ -10,6 +10,8 @@ Depths are integers of 1e-4 mm. A cell's counter has these rows, in order:
 - three rows of the symptoms of a faulty gauge.
 """
 
+from typing import Any
+
 import numpy as np
 
 from xegpd._kernels.evidence import count_evidence
@@ -43,7 +45,8 @@ def _windows(pieces: np.ndarray, plan: Counting, d: int, s: Scratch) -> None:
     """Count the windows that begin in `pieces`, which are of one season."""
     sums, totals, bins, used = s.sums, s.totals, s.bins, s.used
     length, row = plan.steps[d], pieces[0, SEASON] * plan.steps.size + d
-    stride, top = plan.strides[d], np.int64(0)
+    stride = plan.strides[d]
+    top: Any = np.int64(0)
     for p in range(pieces.shape[0]):
         at = pieces[p, START] + -pieces[p, INDEX] % stride
         stop = min(pieces[p, STOP], pieces[p, LIMIT] - length + 1)
@@ -118,7 +121,8 @@ def _storms(
             while s.slots[np.uint64(i)] < pieces[p, START + side]:
                 i += 1
             s.spans[p, side] = i
-    row, key, top = plan.seasons * plan.steps.size + 12 * d, np.int64(0), np.int64(-1)
+    row, key = plan.seasons * plan.steps.size + 12 * d, np.int64(0)
+    top: Any = np.int64(-1)
     for k in range(order.size + 1):
         p = order[min(k, order.size - 1)]
         before, key = key, row + pieces[p, MONTH] % 12 << ROW_SHIFT | pieces[p, STORMS] << BIN_BITS

@@ -113,8 +113,8 @@ def count_evidence(
             flush(bins, used, MULTIPLES + multiples.size, key, s.data, s.cursor)
     for hour in range(HOURS):
         bump(bins, used, hour, falls[hour])
-    for size in range(SIZES):
-        if bins[_SIZES_AT + size]:
-            bump(bins, used, HOURS + size, bins[_SIZES_AT + size])
-            bins[_SIZES_AT + size] = 0
+    for k in range(SIZES):
+        if bins[_SIZES_AT + k]:
+            bump(bins, used, HOURS + k, bins[_SIZES_AT + k])
+            bins[_SIZES_AT + k] = 0
     flush(bins, used, np.int64(HOURS + SIZES), row + 2 << ROW_SHIFT, s.data, s.cursor)

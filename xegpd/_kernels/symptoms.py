@@ -7,6 +7,8 @@ Three rows follow those of the evidence:
 - by month, runs of one repeated value, by the size classes of that value and of the run's length.
 """
 
+from typing import Any
+
 import numpy as np
 
 from xegpd._kernels.cleaning import MISSING
@@ -29,7 +31,7 @@ _LIGHT_STEP = 9_500
 
 
 @inner
-def _size_class(depth: int) -> int:
+def _size_class(depth: Any) -> Any:
     """About ``16 log2(depth)``: a float's exponent and the first four bits of its mantissa."""
     return (np.float32(depth).view(np.int32) >> 19) - 127 * PER_OCTAVE
 
@@ -51,9 +53,9 @@ def _count_months(
         while i < count and rainy[i] < start:
             i += 1
         while i < count and rainy[np.uint64(i)] < stop:
-            at = np.int64(rainy[np.uint64(i)])
+            at: Any = np.int64(rainy[np.uint64(i)])
             i += 1
-            depth = np.int64(depths[np.uint64(at)])
+            depth: Any = np.int64(depths[np.uint64(at)])
             before = depths[np.uint64(at - 1)] if at else MISSING
             after = depths[np.uint64(at + 1)] if at + 1 < end else MISSING
             beside, size = max(before, 0) + max(after, 0), _size_class(depth)
@@ -84,7 +86,7 @@ def _count_runs(
     for p in range(pieces.shape[0]):
         stop = min(pieces[p, STOP], depths.size - 2)
         while i < count and s.rainy[np.uint64(i)] < stop:
-            at = np.int64(s.rainy[np.uint64(i)])
+            at: Any = np.int64(s.rainy[np.uint64(i)])
             i += 1
             depth, before = depths[np.uint64(at)], depths[np.uint64(max(at - 1, 0))]
             same = (depths[np.uint64(at + 1)] == depth) & (depths[np.uint64(at + 2)] == depth)

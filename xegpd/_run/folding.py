@@ -67,8 +67,25 @@ def _stretches(
     ends = np.cumsum([0, *steps])
     runs = [cut_runs(plan.timeline.runs, a, b) for a, b in itertools.pairwise(ends)]
     bounds = [-FOREVER, *(int(run[0, 0]) for run in runs[1:]), FOREVER]
-    counters = [partial(_count, plan, run, *bounds[i : i + 2], strip) for i, run in enumerate(runs)]
+    counters = [
+        partial(_count, plan, run, bounds[i], bounds[i + 1], strip) for i, run in enumerate(runs)
+    ]
     return list(zip([*groups, group], counters, strict=True))
+
+
+def _joined(keys: list[Any], name: tuple[Any, ...], add: Any, tasks: dict[Any, Any]) -> Any:
+    """The key of the join of consecutive tallies, whose tasks are entered in `tasks`.
+
+    A running total takes them up in batches of a quarter of its own length. So few tallies wait,
+    which a tree would not ensure, and the work is linear, which a plain chain would not.
+    """
+    total, done = keys[0], 1
+    while done < len(keys):
+        batch = keys[done : done + max(_FAN_IN, done // _FAN_IN)]
+        parts = batch if len(batch) <= _FAN_IN else [_joined(batch, name, add, tasks)]
+        key = (*name, keys[0][-1], batch[-1][-1])
+        tasks[key], total, done = (add, total, *parts), key, done + len(batch)
+    return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,17 +124,12 @@ def fold(plan: Plan, values: da.Array, guard: Any, in_strips: bool = False) -> F
             count = count if strips > 1 else partial(_count_whole, count)
             tasks[key] = (count, *((source, *index, chunk) for chunk in chunks))
         for s in range(-(-math.prod(c[i] for c, i in zip(spatial, index, strict=True)) // strip)):
-            level, depth, pick = counted, 0, operator.itemgetter(s)
+            level, pick = counted, operator.itemgetter(s)
             if strips > 1:
                 level = [(f"egpd-strip-{token}", t, s, i) for i in range(len(counted))]
                 tasks |= {key: (pick, counted[key[-1]]) for key in level}
-            while len(level) > 1:
-                below, depth = level, depth + 1
-                level = [
-                    (f"egpd-fold-{token}", t, s, depth, i) for i in range(0, len(below), _FAN_IN)
-                ]
-                tasks |= {key: (add, *below[key[-1] : key[-1] + _FAN_IN]) for key in level}
-            tallies[(*index, s) if in_strips else index] = level[0]
+            name = f"egpd-fold-{token}", t, s
+            tallies[(*index, s) if in_strips else index] = _joined(level, name, add, tasks)
     guards = [] if guard is None else [guard]
     return Folding(
         token, spatial, tasks, tallies, strip, [(g.name,) for g in guards], [values, *guards]
