@@ -189,6 +189,12 @@ def cases_of(years):
         cases[name] = (from_zarr, {}, options, "lazy")
         cases[f"{name}, twice as long"] = (from_zarr, {"years": 2 * years}, options, "lazy")
         cases[f"{name}, fit_to_store"] = (from_zarr, {}, options, "store")
+        cases[f"{name}, fit_to_store, twice as long"] = (
+            from_zarr,
+            {"years": 2 * years},
+            options,
+            "store",
+        )
     return cases | {"design, ten tiles": (from_zarr, {"tiles": 10}, design, "lazy")}
 
 
@@ -197,6 +203,7 @@ def main(arguments=None):
     parser.add_argument("--years", type=int, default=10)
     parser.add_argument("--side", type=int, default=100, help="cells along each side of a tile")
     parser.add_argument("--only", nargs="+", help="run the cases whose names hold these words")
+    parser.add_argument("--case", nargs="+", default=[], help="and those of just these names")
     parser.add_argument("--skip", nargs="+", default=[], help="but not those that hold these")
     parser.add_argument("--release", type=lambda text: Path(text).resolve(), help="a checkout")
     parser.add_argument("--keep", help="a folder in which the archive stays for the next run")
@@ -214,10 +221,11 @@ def main(arguments=None):
     columns += ["release's seconds", "its peak GB", "times its speed"] * bool(options.release)
     columns += ["time over the first's", "same levels as the first"]
     print("|", " | ".join(columns), "|\n" + "|---" * len(columns) + "|")
+    words = options.only or [""] * (not options.case)
     cases = {
         case: parts
         for case, parts in cases_of(years).items()
-        if case == "Zarr" or any(word in case for word in options.only or [""])
+        if case in ("Zarr", *options.case) or any(word in case for word in words)
         if not any(word in case for word in options.skip)
     }
     with tempfile.TemporaryDirectory() as scratch:

@@ -13,7 +13,7 @@ from xegpd._read.timeline import Timeline
 from xegpd._settings import Settings
 
 FINEST_TICK = 0.1
-_FEW_GROUPS = 31  # a prime, so that groups do not fall in step with the seasons
+_FEW_GROUPS = 23  # a prime, so that groups do not fall in step with the seasons
 # Metric and inch buckets and reporting steps, in mm.
 CANDIDATE_TICKS = np.array(
     [

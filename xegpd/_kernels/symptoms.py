@@ -53,7 +53,7 @@ def _count_months(
         while i < count and rainy[i] < start:
             i += 1
         while i < count and rainy[np.uint64(i)] < stop:
-            at: Any = np.int64(rainy[np.uint64(i)])
+            at = rainy[np.uint64(i)] + 0
             i += 1
             depth: Any = np.int64(depths[np.uint64(at)])
             before = depths[np.uint64(at - 1)] if at else MISSING

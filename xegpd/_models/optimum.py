@@ -55,9 +55,14 @@ class Optimum:
             getattr(self, field.name)[samples] = getattr(other, field.name)[samples]
 
 
-def grid_sizes(parameters: np.ndarray, least: int = USUAL_SIZE) -> np.ndarray:
+def _slack(model: Model) -> int:
+    """The upper tail is smoother than the rest, so a grid serves it at twice as many events."""
+    return 2 if model.few_events else 1
+
+
+def grid_sizes(parameters: np.ndarray, least: int = USUAL_SIZE, slack: int = 1) -> np.ndarray:
     """The size of the smallest grid that serves each sample's `parameters`."""
-    lam = np.exp(parameters[..., LOG_LAM].max(axis=-1))
+    lam = np.exp(parameters[..., LOG_LAM].max(axis=-1)) / slack
     return np.maximum(SIZES, least)[np.searchsorted(np.multiply(SIZES[:-1], LAM_PER_NODE), lam)]
 
 
@@ -104,9 +109,9 @@ def climb(
         waiting = np.flatnonzero(search.outcome == optimiser.NEEDS_FINER_GRID)
         if not waiting.size:
             break
-        chosen = waiting[grid_sizes(model.parameters(search.theta[waiting]), least) <= size]
-        if chosen.size:
-            grid = grid_of(size)
+        needed = grid_sizes(model.parameters(search.theta[waiting]), least, _slack(model))
+        if (chosen := waiting[needed <= size]).size:
+            grid = grid_of(size)._replace(most_lam=size * LAM_PER_NODE * _slack(model))
             space, room = space_for(grid, durations), optimiser.room_for(model.design)
             optimiser.maximise(
                 grid, space, problem.data, chosen, model.design, model.role, search, tolerance, room
@@ -207,7 +212,7 @@ def curvature(problem: Problem, samples: np.ndarray, theta: np.ndarray) -> Curva
     )
     sums = np.zeros((*shifted.shape[:3], 21))
     scores = np.zeros((problem.data.ticks.size, 4))
-    sizes = grid_sizes(parameters[samples], least_size(problem.model))
+    sizes = grid_sizes(parameters[samples], least_size(problem.model), _slack(problem.model))
     for size in np.unique(sizes):
         grid, chosen = grid_of(int(size)), samples[sizes == size]
         space = space_for(grid, parameters.shape[1])

@@ -19,9 +19,9 @@ from dask.base import tokenize
 
 from xegpd._counts.plan import Plan
 from xegpd._counts.tally import FOREVER, Stretch, Tally, cut_runs, join, tally
-from xegpd._run.memory import EDGES_AT_ONCE, counts_per_cell
+from xegpd._run.memory import EDGES_AT_ONCE, counts_per_cell, give_back
 
-_FAN_IN = 4
+_FAN_IN = 3
 # Chunks are counted together until they hold this many values, or this many chunks.
 _SMALL, _LARGE, _MOST_CHUNKS = 1 << 20, 1 << 25, 64
 _STRIP_BYTES, _MOST_STRIPS = 100 << 20, 16
@@ -32,6 +32,8 @@ def _count(
 ) -> list[Tally]:
     series = [np.ma.filled(c.astype(float), np.nan) if np.ma.isMA(c) else c for c in chunks]
     series = [chunk.reshape(-1, chunk.shape[-1]) for chunk in series]
+    if len(series[0]) > strip:
+        give_back()
     tallies = []
     for first in range(0, len(series[0]), strip):
         parts = [part[first : first + strip] for part in series]
@@ -76,7 +78,7 @@ def _stretches(
 def _joined(keys: list[Any], name: tuple[Any, ...], add: Any, tasks: dict[Any, Any]) -> Any:
     """The key of the join of consecutive tallies, whose tasks are entered in `tasks`.
 
-    A running total takes them up in batches of a quarter of its own length. So few tallies wait,
+    A running total takes them up in batches of a third of its own length. So few tallies wait,
     which a tree would not ensure, and the work is linear, which a plain chain would not.
     """
     total, done = keys[0], 1
@@ -110,9 +112,8 @@ def fold(plan: Plan, values: da.Array, guard: Any, in_strips: bool = False) -> F
     spatial = tuple(tuple(n for n in sizes if n) for sizes in values.chunks[:-1])
     values = values.rechunk((*spatial, values.chunks[-1]))
     cells = math.prod(map(max, spatial))
-    strips = (
-        min(cells * counts_per_cell(plan) // _STRIP_BYTES + 1, _MOST_STRIPS) if in_strips else 1
-    )
+    strips = min(cells * counts_per_cell(plan) // _STRIP_BYTES + 1, _MOST_STRIPS)
+    strips = strips if in_strips and strips > 2 else 1
     strip = -(-cells // strips)
     stretches = _stretches(plan, values.chunks[-1], cells, strip)
     add, source = partial(_fold, plan), values.name

@@ -1,8 +1,10 @@
 """Foresee how much memory a lazy fit needs, and advise before it runs out."""
 
 import contextlib
+import ctypes
 import itertools
 import math
+import sys
 import uuid
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
@@ -50,6 +52,12 @@ def bytes_needed(plan: Plan, chunks: Sequence[Sequence[int]], itemsize: int) -> 
     cells = math.prod(max(sizes) for sizes in chunks[:-1])
     edges = (EDGES_AT_ONCE + 8) * (plan.before + plan.after)
     return cells * ((3 * max(chunks[-1]) + edges) * itemsize + 4 * counts_per_cell(plan))
+
+
+def give_back() -> None:
+    """Return freed memory to the system. The GNU C library keeps what lies between live arrays."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
+        library.malloc_trim(0)
 
 
 def machine_memory(root: Path = Path("/")) -> int:
