@@ -7,6 +7,8 @@ import http.server
 import pickle
 import re
 import shutil
+import subprocess
+import sys
 import threading
 import zipfile
 from pathlib import Path
@@ -348,3 +350,24 @@ def test_the_fit_is_that_of_the_file():
     flux.assign_attrs(units="kg m-2 s-1").to_netcdf("a.nc")
     found, expected = (r.egpd.fit().compute() for r in (open_rain("a.nc"), xr.load_dataset("a.nc")))
     xr.testing.assert_equal(found, expected)
+
+
+def test_a_file_with_text_can_be_opened_again_and_again(tmp_path):
+    """In a process of its own, since the fault is a crash."""
+    xegpd.simulate(1, step="1D", stations=2, seed=0).assign_coords(
+        station=np.array(["Mill", "Weir"], object)
+    ).to_netcdf(tmp_path / "rain.nc")
+    code = """
+import contextlib, gc, xegpd
+kept = xegpd.open_rain("rain.nc")
+for _ in range(3):
+    xegpd.open_rain("rain.nc").load()
+    with contextlib.suppress(xegpd.InputError):
+        xegpd.open_rain("rain.nc", var="snow")
+    gc.collect()
+rain = kept.compute()
+del kept
+gc.collect()
+rain.to_netcdf("rain.nc")  # no handle is left
+"""
+    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 0

@@ -13,8 +13,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 from urllib.parse import unquote
+from weakref import WeakValueDictionary
 
 import xarray as xr
+from xarray.backends import NetCDF4DataStore
 
 from xegpd._errors import InputError
 from xegpd._extras import require
@@ -30,6 +32,7 @@ _UNPACKERS: dict[bytes, Callable[..., Any]] = {
 }
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _START = 128
+_HANDLES: WeakValueDictionary[tuple, Any] = WeakValueDictionary()
 _BLOCKS = {"block_size": 1 << 18, "cache_type": "blockcache", "cache_options": {"maxblocks": 16}}
 
 
@@ -81,6 +84,8 @@ def open_lazily(
 def groups(source: Source, storage_options: StorageOptions = None) -> list[str]:
     """The groups below the root that hold variables."""
     try:
+        if _is_netcdf(source):
+            return _holding_variables(_netcdf_store(Path(source)).ds)
         found = _open(xr.open_groups, source, storage_options, decode_cf=False)
     except (*_DAMAGE, ValueError, KeyError):
         return []
@@ -99,9 +104,12 @@ def _open(opener: Callable, source: Source, storage_options: StorageOptions, **o
         return opener(file, engine="h5netcdf", phony_dims="access", **options)
     # An absolute path, or a store, keeps "::" in a name from being taken for a URL.
     path = source.absolute()
+    if _is_netcdf(path):
+        ds = opener(_netcdf_store(path, options.pop("group", None)), **options)
+        ds.encoding["source"] = str(path)
+        return ds
     if path.is_file() and not _start(path).startswith(_ZIP):
-        engine = "netcdf4" if _start(path).startswith(_ARRAY_MARKS) else None
-        return opener(path, engine=engine, **options)
+        return opener(path, **options)
     from zarr.storage import LocalStore, ZipStore  # slow to import
 
     if path.is_dir():
@@ -110,6 +118,31 @@ def _open(opener: Callable, source: Source, storage_options: StorageOptions, **o
         folder = _zarr_folder(archive)
     options["group"] = f"{folder or ''}/{options.get('group') or ''}".strip("/") or None
     return opener(ZipStore(path, mode="r"), engine="zarr", consolidated=False, **options)
+
+
+def _is_netcdf(source: Source) -> bool:
+    return isinstance(source, Path) and source.is_file() and _start(source).startswith(_ARRAY_MARKS)
+
+
+def _netcdf_store(path: Path, group: str | None = None) -> NetCDF4DataStore:
+    """On the one handle that all our records of this file share.
+
+    If a file that holds text has two handles and the later is closed, the NetCDF library crashes
+    the process when the file is opened again.
+    """
+    path, stat = path.resolve(), path.stat()
+    key = path, stat.st_ino, stat.st_mtime_ns, stat.st_size
+    if (handle := _HANDLES.get(key)) is None:
+        handle = _HANDLES[key] = NetCDF4DataStore.open(str(path))._manager
+    return NetCDF4DataStore(handle, group, mode="r")
+
+
+def _holding_variables(parent: Any) -> list[str]:
+    paths = []
+    for group in parent.groups.values():
+        paths += [group.path] * bool(group.variables.keys() - group.dimensions.keys())
+        paths += _holding_variables(group)
+    return paths
 
 
 def _start(path: Path) -> bytes:
