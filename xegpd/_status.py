@@ -43,6 +43,7 @@ class Flag(enum.IntFlag):
     PACKING_EXCEEDED = 524288
     POOL_OF_ONE = 1048576
     NO_OVERLAP = 2097152
+    STEEP_TREND = 4194304
 
 
 SUSPECT = (
@@ -98,7 +99,7 @@ FLAG_WORDS = {
     Flag.FEW_BLOCKS: "fewer than 20 blocks hold data, so intervals are too narrow",
     Flag.SUSPECT_VALUES: "values that a faulty gauge would give; rain.egpd.check() lists them",
     Flag.HETEROGENEOUS: (
-        "its pool differs by more than chance, so it borrows less; try smaller pools, or radius="
+        "its pool differs by more than chance, so it borrows less; try a smaller pool or radius="
     ),
     Flag.DISCORDANT: "unlike the rest of its pool in scale or in shape; check its units",
     Flag.POOL_OF_ONE: "no other usable cell is in its pool, so it borrows nothing; widen the pool",
@@ -106,6 +107,10 @@ FLAG_WORDS = {
         "shares no observed month with the rest of its pool; check that their climates are alike"
     ),
     Flag.WEAK_TREND: "the record cannot tell how rain scales with the covariate; pool more cells",
+    Flag.STEEP_TREND: (
+        "depths change by over 21% for a unit of the covariate, which for a kelvin is more than "
+        "warming explains; look for a change of gauge or of source with rain.egpd.plot.record()"
+    ),
     Flag.COVARIATE_EXTRAPOLATED: (
         "levels are for a covariate beyond those of the record, and assume that the trend goes on; "
         "mind their bounds"

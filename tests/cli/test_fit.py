@@ -148,7 +148,8 @@ def test_a_table_is_converted_once_and_its_repairs_are_shown(shell, gauge):
     frame = pd.DataFrame({"when": gauge.time, "a": gauge.pr.astype(float).round(1) / 10, "b": 1})
     frame.loc[[5, 6], "a"] = -999
     frame.to_csv("[red]gauge.csv", index=False)
-    assert "--units" in shell.refuses(FIT, "[red]gauge.csv -o idf.nc")
+    assert "--var" in shell.refuses(FIT, "[red]gauge.csv -o idf.nc")
+    assert "--units" in shell.refuses(FIT, "[red]gauge.csv -o idf.nc --var a")
     err = shell.ok(FIT, "[red]gauge.csv -o idf.nc --units cm --var a --time when").err
     assert any(line.startswith("Warning: ") and "-999" in line for line in err.splitlines())
     gaps = gauge.where(~np.isin(np.arange(gauge.time.size), [5, 6]) | xr.zeros_like(gauge.pr, bool))
@@ -208,7 +209,7 @@ def test_a_table_says_how_it_was_read_and_is_read_so_again(shell, gauge):
     frame.to_csv("gauge.csv", index=False)
     err = shell.ok(FIT, "gauge.csv -o idf.nc --units cm --time when --time 2002:2003").err
     assert "'rain'" in err
-    assert "in cm" in err
+    assert "in units of cm" in err
     rain = observed(load("idf.nc"), ["gauge.csv"])["rain"]
     np.testing.assert_allclose(rain.pr.squeeze(), gauge.pr.sel(time=slice("2002", None)), atol=1e-4)
 

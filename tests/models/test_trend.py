@@ -152,3 +152,11 @@ def test_a_cell_without_its_covariate_stops_no_other(rain, fit):
 def test_a_wrong_covariate_is_refused_with_its_cause(rain, covariate, cause):
     with pytest.raises(xegpd.InputError, match=cause):
         fitted(rain.chunk(), covariate)
+
+
+def test_a_jump_that_no_warming_explains_is_flagged(isolated, fit):
+    jump = np.where(WARMING.year > 1920, 2.2, 1)
+    found = fitted(isolated(YEARS, cells=3, growth=jump))
+    assert (found.flags & Flag.STEEP_TREND).all()
+    assert "steep_trend" in found.egpd.summary()
+    assert not (fit.flags & Flag.STEEP_TREND).any()

@@ -6,6 +6,7 @@ import sys
 from html.parser import HTMLParser
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -148,3 +149,16 @@ def test_a_warmer_climate_from_an_ensemble(ensemble, tmp_path):
     assert "Caution: levels are for a covariate beyond those of the record" in above
     assert f"{day.scaling_lower:.3g} to {day.scaling_upper:.3g}" in page.texts
     assert {"1.250", "r3: 2010", "Depth in mm; GEV and Gumbel from 30 years"} <= set(page.texts)
+
+
+def test_a_report_says_what_was_masked_and_which_years_have_data(tmp_path):
+    rain = xegpd.simulate(9, step="1D", stations=2, seed=0).assign_coords(station=["<b>", "Weir"])
+    rows = {"station": ["<b>", "<b>"], "start": ["2001-01-01", "2005-03-01"]}
+    clean = rain.egpd.mask(pd.DataFrame(rows | {"end": ["2002-12-31", "2005-03-09"]}))
+    clean = clean.sel(station="<b>")
+    clean.egpd.fit(preset="design").egpd.to_html(tmp_path / "report.html", rain=clean)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "<li>&lt;b&gt;, 2005-03-01" in page
+    assert "found no other suspect period" in page
+    assert "2003 to 2009" in page
+    assert "masked" not in rain.pr.attrs

@@ -19,6 +19,7 @@ from xegpd._read.timeline import Timeline
 
 Record = TypeVar("Record", xr.Dataset, xr.DataArray)
 _MOST_READ_AT_ONCE = 512 << 20
+_MOST_LISTED = 100
 _PACKING = ("dtype", "scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 
 
@@ -30,6 +31,8 @@ def mask(
     dim: Hashable | None = None,
 ) -> Record:
     """Set periods of the rain missing. Lazy rain stays lazy, and the original is not changed.
+
+    The attribute ``masked`` lists the periods, and a fit and its report repeat them.
 
     Parameters
     ----------
@@ -66,8 +69,12 @@ def mask(
     sizes: dict[Hashable, int] = {d: n for d, n in values.sizes.items() if d not in along}
     labelled = sizes | ({stations.dim: stations.size} if stations else {})
     cells = cells_of(listing, labelled, record.coords)
+    names = [name for dim in labelled for name in labels_along(dim, labelled[dim], record.coords)]
     stamps = read_stamps(time, ds.variables[time].transpose(*along))
     seconds, periods = _periods(listing, stamps, record.timeline)
+    attrs = _with_listed(
+        values.attrs, listing, names, [*map(stamps.show, periods[:_MOST_LISTED].flat)]
+    )
     if stations:
         # Each station's samples are moved to an age of their own, and its periods with them.
         age = 1 << 44
@@ -86,7 +93,7 @@ def mask(
         tiled = da.from_array(seconds, data.chunks[len(sizes) :])
         blank = functools.partial(_blank, cells=cells, periods=periods)
         data = da.map_blocks(blank, data, tiled, meta=np.empty((0,) * data.ndim, dtype))
-    masked = xr.Variable((*sizes, *along), data, values.attrs).transpose(*values.dims)
+    masked = xr.Variable((*sizes, *along), data, attrs).transpose(*values.dims)
     # Integers on disk have no room for a missing value.
     masked.encoding = {k: v for k, v in ds.variables[name].encoding.items() if k not in _PACKING}
     if isinstance(rain, xr.DataArray):
@@ -96,6 +103,19 @@ def mask(
     result = rain.assign({name: masked})
     result.encoding = {k: v for k, v in rain.encoding.items() if k != "identity"}
     return result
+
+
+def _with_listed(attrs: dict, listing: Listing, names: list[Hashable], ends: list[str]) -> dict:
+    """With a line for each period in the attribute ``masked``, which fits and reports carry on."""
+    labels = [listing.column(name) for name in names if listing.has(name)]
+    lines = [
+        ", ".join([*(str(column[row]) for column in labels), f"{start} to {end}"])
+        for row, (start, end) in enumerate(zip(ends[::2], ends[1::2], strict=True))
+    ]
+    if more := len(listing.places) - len(lines):
+        lines.append(f"and {more:,} more")
+    text = "\n".join(filter(None, [attrs.get("masked"), *lines]))
+    return attrs | {"masked": text} if text else attrs
 
 
 def cells_of(listing: Listing, sizes: Mapping[Hashable, int], coords: xr.Coordinates) -> np.ndarray:

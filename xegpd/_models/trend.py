@@ -31,6 +31,7 @@ _ITERATIONS = 6
 _MOST_CHANGE = 0.5
 _LEAST_YEARS = 3
 _SMALL_CHANGE = 0.05
+_CLAUSIUS_CLAPEYRON, _STEEP = np.log(1.07), np.log(1.21)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,12 @@ class Trend:
         margin = self.margin(0.95)
         unsure = (abs(self.slope) < margin) & (margin * np.diff(self.extremes) > _SMALL_CHANGE)
         return unsure[:, durations].mean(axis=1) >= 0.5
+
+    def is_steep(self, durations: np.ndarray) -> np.ndarray:
+        """(cell,): at most of them, thrice what a kelvin does to vapour, and surely over that."""
+        size = abs(self.slope)
+        steep = (size > _STEEP) & (size - self.margin(0.95) > _CLAUSIUS_CLAPEYRON)
+        return steep[:, durations].mean(axis=1) >= 0.5
 
 
 def _local_line(plan: Plan) -> np.ndarray:

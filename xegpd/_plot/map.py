@@ -104,14 +104,23 @@ def _test_note(ds: xr.Dataset, name: str, tested: bool) -> str:
     return f"hatched: the {level}interval includes no change"
 
 
+_IN_CAPTION = {
+    Flag.TAIL_MISFIT: "observed extremes contradict the tail",
+    Flag.SUSPECT_VALUES: "suspect values",
+    Flag.STEEP_TREND: "a suspiciously steep trend",
+}
+
+
 def _notes(ds: xr.Dataset, canvas: Canvas, name: str) -> list[str]:
     notes = [style.plain(described(ds))]
     if "confidence" in ds.attrs and name.endswith(("_lower", "_upper", "_width")):
         notes.append(f"{100 * ds.attrs['confidence']:g}% intervals")
-    if "flags" in ds and (count := flag_counts(ds).get(Flag.TAIL_MISFIT)):
-        notes.append(
-            f"observed extremes contradict the tail in {count:,} of {ds['flags'].size:,} cells"
-        )
+    counts = flag_counts(ds) if "flags" in ds else {}
+    notes += [
+        f"{words} in {counts[flag]:,} of {ds['flags'].size:,} cells"
+        for flag, words in _IN_CAPTION.items()
+        if flag in counts
+    ]
     if lost := np.count_nonzero(np.isnan(canvas.x + canvas.y)):
         notes.append(f"{lost:,} without a position not shown")
     if "resolution" in ds and name != "resolution" and (message := resolution_warning(ds)):

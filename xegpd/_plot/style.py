@@ -211,7 +211,10 @@ def caution_of(cell: xr.Dataset) -> str:
     words |= {Flag.COVARIATE_EXTRAPOLATED: "covariate beyond the record"}
     words |= {reduce(or_, MISREAD): "rain may be misread"}
     if "covariate_value" in cell.variables:
-        words |= {Flag.WEAK_TREND: "the record cannot tell the trend"}
+        words |= {
+            Flag.WEAK_TREND: "the record cannot tell the trend",
+            Flag.STEEP_TREND: "the trend is suspiciously steep",
+        }
     flags = int(cell["flags"].fillna(0))
     raised = [text for flag, text in words.items() if flags & flag]
     if "extrapolated" in cell and cell["extrapolated"] > 0:

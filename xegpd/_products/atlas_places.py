@@ -15,11 +15,13 @@ from xegpd._products.csv_file import inert
 from xegpd._read import places
 from xegpd._result.provenance import in_words, per_cell
 from xegpd._result.tabulated import BEYOND_WORDS, NO_SITE, is_tabulated
-from xegpd._result.wording import DERIVED
-from xegpd._status import FLAG_WORDS, STATUS_WORDS, Status
+from xegpd._result.wording import DERIVED, has_storm_tail
+from xegpd._status import FLAG_WORDS, STATUS_WORDS, Flag, Status
 
 _MOST_NAMES = 20_000
 _NAME = re.compile(r"name|station|site|gauge|location|(^|_)id$", re.IGNORECASE)
+# The design recipe allows for these, and they would mark almost every place of a real network.
+_ALLOWED_FOR = int(Flag.HETEROGENEOUS | Flag.TICK_CHANGED)
 _CODES = ("status", "flags", "extrapolated", "derived", "covered_months")
 # The label, the unit and the decimals of what is said about a place.
 _FACTS = {"years": ("Record", "years", 1), "gauge_distance": ("Nearest gauge", "km", 1)}
@@ -77,7 +79,8 @@ def _sentences(codes: dict[str, int], interpolated: bool) -> list[str]:
     if status := codes["status"]:
         known = STATUS_WORDS[Status(status)] if status in list(Status) else "the cell was masked"
         return [f"No levels: {NO_SITE if interpolated else known}."]
-    words = [words for flag, words in FLAG_WORDS.items() if codes["flags"] & flag]
+    # The advice after a semicolon is for whoever fits, not for an atlas's reader.
+    words = [said.partition("; ")[0] for flag, said in FLAG_WORDS.items() if codes["flags"] & flag]
     beyond = codes.get("extrapolated", 0)
     words += [f"extrapolated: {words}" for bit, words in BEYOND_WORDS.items() if beyond & bit]
     words += [DERIVED] * bool(codes.get("derived"))
@@ -94,6 +97,8 @@ def _cautions(fit: xr.Dataset, canvas: Canvas) -> dict[str, Any]:
     columns = [
         np.nan_to_num(_column(fit, canvas, n), nan=-1 if n == "status" else 0) for n in names
     ]
+    if has_storm_tail(fit):
+        columns[names.index("flags")] = columns[names.index("flags")].astype(int) & ~_ALLOWED_FOR
     distinct, which = np.unique(np.array(columns, int).T, axis=0, return_inverse=True)
     kinds = [dict(zip(names, codes, strict=True)) for codes in distinct.tolist()]
     return {

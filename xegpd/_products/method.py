@@ -41,7 +41,7 @@ def _fitting(fit: xr.Dataset) -> list[str]:
     own += ", with a prior on its upper tail" * ("xi_prior" in attrs)
     parts = [f"It is fitted by composite likelihood to the wet {attrs['windows']} windows{own}."]
     if share := attrs.get("censor"):
-        parts.append(f"The smallest {100 * share:g}% of them count, but their depths do not.")
+        parts.append(f"Only the largest {100 - 100 * share:g}% of them are fitted by their depths.")
     if names_of(fit, "definition") != ["windows"]:
         parts.append("Its curves are scaled to the record's largest separate storms.")
     parts += [_TAIL] * has_storm_tail(fit)

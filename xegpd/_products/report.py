@@ -203,6 +203,7 @@ def to_html(
         size=size,
         fitted=study.fitted.size,
         record=statements.record(study, rain),
+        masked=str(fit.attrs.get("masked", "")).splitlines(),
         summary="\n".join(line for line in summary(fit).splitlines() if line not in study.cautions),
         quality=[sections.quality_table(study, range(size))] if 1 < size <= _MOST_TABLES else [],
         least_years=LEAST_YEARS,

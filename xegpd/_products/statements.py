@@ -49,7 +49,7 @@ _QUALITY = {
     "years": ("Years observed", 1),
     "annual_total": ("Rain (mm a year)", 0),
     "resolution": ("Resolution (mm)", 4),
-    "n_removed": ("Values removed", 0),
+    "n_removed": ("Codes or impossible values removed", 0),
     "pool_size": ("Cells pooled", 0),
     "gauge_distance": ("Nearest gauge (km)", 1),
 }
@@ -117,6 +117,10 @@ def record(study: Study, rain: Any) -> dict[str, str]:
             facts["File"] = Path(str(file).partition("?")[0]).name
     facts["Variable"] = str(attrs.get("rain_variable", ""))
     facts["Period"] = " to ".join(str(attrs[key]) for key in SPAN if key in attrs)
+    if study.maxima is not None:
+        seen = study.by_cell(study.maxima["completeness"], "year").any(axis=0)
+        years = np.unique(study.maxima["year"].values[seen])
+        facts["Years with data"] = " to ".join(map(str, np.unique([*years[:1], *years[-1:]])))
     facts["Recording step"] = str(attrs.get("time_step", ""))
     for words, values in quality(study).items():
         if (known := values[study.fitted][np.isfinite(values[study.fitted])]).size:

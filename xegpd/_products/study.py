@@ -27,7 +27,7 @@ from xegpd._status import FLAG_WORDS, MISREAD, Flag
 
 # The flags that a document spells out above its table. The others stand with the data.
 _GRAVE = (Flag.HEAVY_TAIL, Flag.SUSPECT_VALUES, Flag.DISCORDANT, *MISREAD)
-_GRAVE_IF_MOVED = (Flag.WEAK_TREND, Flag.COVARIATE_EXTRAPOLATED)
+_GRAVE_IF_MOVED = (Flag.WEAK_TREND, Flag.STEEP_TREND, Flag.COVARIATE_EXTRAPOLATED)
 
 
 @dataclass(frozen=True, eq=False)

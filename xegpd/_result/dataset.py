@@ -105,6 +105,7 @@ def _settings_attributes(plan: Plan, rain: Rain, given: Mapping[str, Any]) -> di
     }
     optional = {
         "resolution": settings.resolution,
+        "masked": rain.values.attrs.get("masked"),
         "members": settings.members,
         "n_members": plan.members if settings.members else None,
         "accumulated": settings.accumulated,

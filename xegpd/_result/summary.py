@@ -15,7 +15,7 @@ _WARNED: dict[Flag, type[XegpdWarning]] = {
     Flag.SUSPECT_VALUES: DataWarning,
     Flag.DISCORDANT: DataWarning,
     **dict.fromkeys((Flag.HETEROGENEOUS, Flag.POOL_OF_ONE, Flag.NO_OVERLAP), FitWarning),
-    Flag.WEAK_TREND: FitWarning,
+    **dict.fromkeys((Flag.WEAK_TREND, Flag.STEEP_TREND), FitWarning),
     **dict.fromkeys(MISREAD, DataWarning),
 }
 
@@ -122,6 +122,17 @@ def _rain(fit: xr.Dataset) -> str | None:
     return f"Rain{f' of {span}' if span else ''}: {depths} mm a year{part}."
 
 
+def _named(fit: xr.Dataset, code: Status | Flag | Beyond) -> str:
+    """The stations that have this status or flag, if they are a few of many."""
+    dims = fit["status"].dims
+    if len(dims) != 1 or dims[0] not in fit.indexes or isinstance(code, Beyond):
+        return ""
+    flags = np.nan_to_num(fit["flags"].values).astype(int)
+    having = flags & int(code) > 0 if isinstance(code, Flag) else fit["status"].values == code
+    names = fit.indexes[dims[0]][having]
+    return f" ({', '.join(map(str, names))})" if len(names) < min(having.size, 6) else ""
+
+
 def summary(fit: xr.Dataset) -> Summary:
     """How many cells were fitted, why others were not, and the cautions, in words.
 
@@ -167,7 +178,10 @@ def summary(fit: xr.Dataset) -> Summary:
         sections.append(("Extrapolated:", beyond, BEYOND_WORDS))
     for title, counts, words in sections:
         lines += [title] if counts else []
-        lines += [f"  {n:,} {key.name.lower()}: {words[key]}" for key, n in counts.items()]
+        lines += [
+            f"  {n:,} {key.name.lower()}{_named(fit, key)}: {words[key]}"
+            for key, n in counts.items()
+        ]
     lines += filter(None, (removed, resolution_warning(fit), derived_warning(fit)))
     return Summary("\n".join(lines))
 

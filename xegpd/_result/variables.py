@@ -189,7 +189,9 @@ def of_trend(settings: Settings, trend: Trend) -> Results:
         "covariate_reference": trend.reference,
         "covariate_least": trend.extremes[:, 0],
         "covariate_largest": trend.extremes[:, 1],
-        "flags": Flag.WEAK_TREND * trend.is_weak(shown),
+        "flags": _raised(
+            {Flag.WEAK_TREND: trend.is_weak(shown), Flag.STEEP_TREND: trend.is_steep(shown)}
+        ),
     }
 
 
