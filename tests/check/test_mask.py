@@ -45,8 +45,8 @@ def test_any_periods_and_chunks(periods, steps, stations):
     with dask.config.set(scheduler=lambda *_, **__: pytest.fail("computed")):
         lazy = RAIN.chunk(time=steps, station=stations).egpd.mask(table)
     assert lazy.chunks == RAIN.chunk(time=steps, station=stations).chunks
-    xr.testing.assert_identical(lazy.compute(), expected(rows))
-    xr.testing.assert_identical(RAIN.egpd.mask(table), expected(rows))
+    xr.testing.assert_equal(lazy.compute(), expected(rows))
+    xr.testing.assert_equal(RAIN.egpd.mask(table), expected(rows))
     assert RAIN.notnull().all()
 
 
@@ -65,7 +65,7 @@ def test_a_file_that_a_spreadsheet_saved(masked, separator, style, encoding):
     rows = [[n.lstrip("0"), *(pd.Timestamp(t).strftime(style) for t in ts)] for n, *ts in ROWS]
     lines = [["Station", "Start", "End"], rows[0], ["", "", ""], rows[1]]
     text = "\r\n".join(separator.join(line) for line in lines)
-    xr.testing.assert_identical(masked(text, encoding=encoding), expected())
+    xr.testing.assert_equal(masked(text, encoding=encoding), expected())
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,7 @@ def test_a_file_that_a_spreadsheet_saved(masked, separator, style, encoding):
 )
 def test_ways_to_write_a_period(masked, row, start, end):
     found = masked(f"station,start,end,evidence\n'=1+1,{row}")
-    xr.testing.assert_identical(found, expected([("=1+1", start, end)]))
+    xr.testing.assert_equal(found, expected([("=1+1", start, end)]))
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,7 @@ def test_the_periods_of_a_network_do_not_fall_on_one_gauge():
     for drop in (False, True):
         with pytest.raises(xegpd.InputError, match="row 1"):
             RAIN.isel(station=0, drop=drop).egpd.mask(table)
-    xr.testing.assert_identical(RAIN[:, 0].egpd.mask(table[:1]), expected()[:, 0])
+    xr.testing.assert_equal(RAIN[:, 0].egpd.mask(table[:1]), expected()[:, 0])
     with pytest.raises(xegpd.InputError, match="no column 'station'"):
         RAIN.egpd.mask(table[["start", "end"]])
 
@@ -171,3 +171,12 @@ def test_what_check_lists_is_masked_in_any_layout(network, masked, layout):
     for found in (rain.egpd.mask(suspect), masked(suspect.to_csv(), rain)):
         before, after = (x.pr if isinstance(x, xr.Dataset) else x for x in (rain, found))
         np.testing.assert_allclose(before.values[np.isnan(after.values)], [4.1] * 48, rtol=1e-6)
+
+
+def test_the_periods_are_listed_by_their_stamps_and_other_attributes_stay():
+    rows = pd.DataFrame({"station": ["=1+1"], "start": ["2004-03-04 05:30"], "end": ["2004-03-05"]})
+    line = "=1+1, 2004-03-04 06:00:00 to 2004-03-05 23:00:00"
+    once = RAIN.egpd.mask(rows)
+    assert once.attrs == RAIN.attrs | {"masked": line}
+    assert once.egpd.mask(rows).attrs["masked"] == f"{line}\n{line}"
+    xr.testing.assert_identical(RAIN.egpd.mask(rows[:0]), RAIN)
