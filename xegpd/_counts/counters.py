@@ -74,11 +74,12 @@ class Counters:
         return Counters(np.concatenate([part.data for part in parts]), np.cumsum(lengths))
 
     def unpack(self, rows: int) -> "Entries":
-        most = self.data.size // 2
+        most = self.data.size
         keys, counts = np.empty(most, np.int64), np.empty(most)
         row_starts = np.empty((len(self), rows + 1), np.int64)
         streams.unpack(writable(self.data), writable(self.starts), keys, counts, row_starts)
-        return Entries(keys, counts, row_starts)
+        used = slice(row_starts[:, -1].max(initial=0))
+        return Entries(keys[used], counts[used], row_starts)
 
 
 def writable(array: np.ndarray) -> np.ndarray:

@@ -1,8 +1,9 @@
 """Sparse counters, one per cell, packed into bytes.
 
-A counter is a run of (key, count) pairs with ascending keys. Each pair is two variable-length
-integers, the key's increase and the count, and usually takes two bytes. A key is made of a row,
-a group and a bin. Cell `c` owns ``data[starts[c]:starts[c + 1]]``.
+A counter is a run of (key, count) pairs with ascending keys. A pair is one or two variable-length
+integers: the key's increase, with a last bit that says if a count other than 1 follows. A key is
+made of a row, a group and a bin.
+Cell `c` owns ``data[starts[c]:starts[c + 1]]``.
 """
 
 import numpy as np
@@ -38,6 +39,22 @@ def get(data: np.ndarray, at: int) -> tuple[int, np.int64]:
 
 
 @inner
+def put_pair(data: np.ndarray, at: int, rise: int, count: int) -> int:
+    at = put(data, at, 2 * rise + (count != 1))
+    # Writing the count in any case, to be overwritten, saves a branch that is hard to predict.
+    after = put(data, at, count)
+    return after if count != 1 else at
+
+
+@inner
+def get_pair(data: np.ndarray, at: int) -> tuple[int, np.int64, np.int64]:
+    """The next position, the key's increase and the count."""
+    at, marked = get(data, at)
+    at, count = get(data, at - 1 + int(marked & 1))  # without a count, the last byte once more
+    return at, marked >> 1, count if marked & 1 else np.int64(1)
+
+
+@inner
 def bump(bins: np.ndarray, used: np.ndarray, index: int, count: int) -> None:
     """Add to a dense counter, noting the bin in the bit map `used`."""
     bins[np.uint64(index)] += count
@@ -60,7 +77,7 @@ def flush(
             word &= word - 1
             count, bins[np.uint64(index)] = bins[np.uint64(index)], 0
             if count:
-                at = put(data, put(data, at, key + index - last), count)
+                at = put_pair(data, at, key + index - last, count)
                 last = key + index
     cursor[0], cursor[1] = at, last
 
@@ -83,20 +100,18 @@ def add(
             if a_key == key:
                 a_key = _END
                 if i < a_end:
-                    i, rise = get(a, i)
-                    i, a_count = get(a, i)
+                    i, rise, a_count = get_pair(a, i)
                     a_key = key + rise
             if b_key == key:
                 b_key = _END
                 if j < b_end:
-                    j, rise = get(b, j)
-                    j, b_count = get(b, j)
+                    j, rise, b_count = get_pair(b, j)
                     b_key = key + rise
             last, key = key, min(a_key, b_key)
             if key == _END:
                 break
             count = (a_count if a_key == key else 0) + (b_count if b_key == key else 0)
-            at = put(data, put(data, at, key - last), count)
+            at = put_pair(data, at, key - last, count)
         starts[cell + 1] = at
 
 
@@ -109,8 +124,7 @@ def unpack(
     for cell in range(starts.size - 1):
         at, key, row = starts[cell], 0, 0
         while at < starts[cell + 1]:
-            at, rise = get(data, at)
-            at, count = get(data, at)
+            at, rise, count = get_pair(data, at)
             key += rise
             while row <= key >> ROW_SHIFT:
                 rows[cell, row] = n

@@ -13,7 +13,7 @@ import numpy as np
 
 from xegpd._kernels.cleaning import MISSING
 from xegpd._kernels.jit import inner, kernel
-from xegpd._kernels.streams import BIN_BITS, LAST_BIN, ROW_SHIFT, bump, flush, put
+from xegpd._kernels.streams import BIN_BITS, LAST_BIN, ROW_SHIFT, bump, flush, put_pair
 from xegpd._kernels.workspace import GAP, INDEX, MONTH, START, STOP, Counting, Scratch
 
 # SIZES adds the size classes of the RAINY steps. LONE steps are HEAVY ones with no rain on either
@@ -72,7 +72,7 @@ def _count_months(
             to, last = s.cursor[0], s.cursor[1]
             for value in (steps, total, wet, sizes, days, heavy, lone, echoes * (day > 1), light):
                 if value:
-                    to, last = put(s.data, put(s.data, to, key - last), value), key
+                    to, last = put_pair(s.data, to, key - last, value), key
                 key += 1
             s.cursor[0], s.cursor[1] = to, last
             steps = total = wet = sizes = days = heavy = lone = echoes = light = 0
