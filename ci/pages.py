@@ -93,6 +93,9 @@ def run(text: str, folder: Path) -> str:
             if kind == "python":
                 code = compile(body, "<page>", "exec")
                 if not idle:
+                    for name in re.findall(r'open_rain\("([^"]+)"', body):
+                        if not glob.glob(name):  # noqa: PTH207
+                            write_sample(name)
                     exec(code, names)
             else:
                 for arguments in commands(body):

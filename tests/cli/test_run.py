@@ -117,6 +117,8 @@ def test_a_period_a_mask_members_a_radius_and_a_covariate_resume_together(shell)
     assert "Resuming: 1 of 2" in shell.ok(command).err
 
     rain.pr.loc[{"station": "e", "run": 2, "time": "2003"}] = np.nan
+    rain.pr.attrs["masked"] = load("idf.nc").attrs["masked"]
+    assert "2003-01-01 00:00:00 to 2003-12-31 18:00:00" in rain.pr.masked
     warm = xr.DataArray(np.arange(6.0) ** 2, {"year": 2001 + np.arange(6)}, name="warm")
     options = {"members": "run", "radius": "15km", "covariate": warm, "interval": "fast"}
     assert_fit_of("idf.nc", rain.sel(time=slice("2002", "2006")), preset="design", **options)

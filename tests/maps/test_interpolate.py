@@ -238,7 +238,7 @@ def test_a_missing_covariate_gives_a_status_and_no_numbers(missing):
 def test_flags_reach_the_sites_that_rest_on_their_gauge():
     fit = network(48 + ROWS, 5 + COLUMNS, np.exp(0.3 * ROWS))
     fit["flags"][0] = Flag.TAIL_MISFIT
-    fit["resolution"][0] = 0.2
+    fit["resolution"][0], fit["preset"][...] = 0.2, 0  # the paper's
     with pytest.warns(FitWarning) as caught:
         found = fit.egpd.interpolate({"lat": [47.1, 48.9], "lon": [4.1, 5.9]})
     assert all(word in " ".join(str(w.message) for w in caught) for word in ("tail", "resolutions"))

@@ -153,6 +153,8 @@ def test_extrapolation_shows():
 def test_mixed_resolutions_warn_and_given_axes_are_used():
     fit, (figure, ax) = gauges(), plt.subplots()
     fit["resolution"][0] = 0.2
+    assert "resolutions" not in fit.egpd.summary()
+    fit["preset"][...] = 0  # the paper's
     with pytest.warns(FitWarning, match="resolution=0.2"):
         assert fit.chunk(station=5).egpd.plot.map(**ONE, ax=ax, vmin=0, vmax=50) is figure
     assert ax.collections[0].get_clim() == (0, 50)

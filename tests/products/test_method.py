@@ -12,7 +12,7 @@ from xegpd._result.provenance import loaded
 RELEASE = Path(__file__).parents[1] / "release" / "0.1.0"
 CLAIMS = {
     "seasons": "season by season",
-    "censored": "smallest 97%",
+    "censored": "largest 3%",
     "tail": "weighted geometric mean",
     "ours": "the other steps are xegpd's",
     "members": "3 members",

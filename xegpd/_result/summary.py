@@ -125,11 +125,11 @@ def _rain(fit: xr.Dataset) -> str | None:
 def _named(fit: xr.Dataset, code: Status | Flag | Beyond) -> str:
     """The stations that have this status or flag, if they are a few of many."""
     dims = fit["status"].dims
-    if len(dims) != 1 or dims[0] not in fit.indexes or isinstance(code, Beyond):
+    if len(dims) != 1 or fit[dims[0]].dtype.kind not in "OUT" or isinstance(code, Beyond):
         return ""
     flags = np.nan_to_num(fit["flags"].values).astype(int)
     having = flags & int(code) > 0 if isinstance(code, Flag) else fit["status"].values == code
-    names = fit.indexes[dims[0]][having]
+    names = fit[dims[0]].values[having]
     return f" ({', '.join(map(str, names))})" if len(names) < min(having.size, 6) else ""
 
 
