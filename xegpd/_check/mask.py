@@ -70,10 +70,10 @@ def mask(
     labelled = sizes | ({stations.dim: stations.size} if stations else {})
     cells = cells_of(listing, labelled, record.coords)
     names = [name for dim in labelled for name in labels_along(dim, labelled[dim], record.coords)]
-    stamps = read_stamps(time, ds.variables[time].transpose(*along))
+    stamps: Stamps = read_stamps(time, ds.variables[time].transpose(*along))
     seconds, periods = _periods(listing, stamps, record.timeline)
     step, phase = record.timeline.step, record.timeline.phase
-    ends = (periods[:_MOST_LISTED] - phase + [step - 1, 0]) // step * step + phase
+    ends: np.ndarray = (periods[:_MOST_LISTED] - phase + [step - 1, 0]) // step * step + phase
     attrs = _with_listed(values.attrs, listing, names, [*map(stamps.show, ends.flat)])
     if stations:
         # Each station's samples are moved to an age of their own, and its periods with them.
