@@ -18,6 +18,13 @@ RAIN = xr.DataArray(
 ROWS = [("00433", "2004-03-04 05:00", "2004-03-25 17:00"), ("Zürich", *["2004-11-02 00:00"] * 2)]
 
 
+def assert_masked(found, wanted):
+    """Identical, but for the list of the masked periods."""
+    found = found.copy()
+    found.attrs.pop("masked", None)
+    xr.testing.assert_identical(found, wanted)
+
+
 def expected(rows=ROWS, rain=RAIN):
     out = rain.copy()
     for station, start, end in rows:
@@ -45,8 +52,8 @@ def test_any_periods_and_chunks(periods, steps, stations):
     with dask.config.set(scheduler=lambda *_, **__: pytest.fail("computed")):
         lazy = RAIN.chunk(time=steps, station=stations).egpd.mask(table)
     assert lazy.chunks == RAIN.chunk(time=steps, station=stations).chunks
-    xr.testing.assert_equal(lazy.compute(), expected(rows))
-    xr.testing.assert_equal(RAIN.egpd.mask(table), expected(rows))
+    assert_masked(lazy.compute(), expected(rows))
+    assert_masked(RAIN.egpd.mask(table), expected(rows))
     assert RAIN.notnull().all()
 
 
@@ -65,7 +72,7 @@ def test_a_file_that_a_spreadsheet_saved(masked, separator, style, encoding):
     rows = [[n.lstrip("0"), *(pd.Timestamp(t).strftime(style) for t in ts)] for n, *ts in ROWS]
     lines = [["Station", "Start", "End"], rows[0], ["", "", ""], rows[1]]
     text = "\r\n".join(separator.join(line) for line in lines)
-    xr.testing.assert_equal(masked(text, encoding=encoding), expected())
+    assert_masked(masked(text, encoding=encoding), expected())
 
 
 @pytest.mark.parametrize(
@@ -80,7 +87,7 @@ def test_a_file_that_a_spreadsheet_saved(masked, separator, style, encoding):
 )
 def test_ways_to_write_a_period(masked, row, start, end):
     found = masked(f"station,start,end,evidence\n'=1+1,{row}")
-    xr.testing.assert_equal(found, expected([("=1+1", start, end)]))
+    assert_masked(found, expected([("=1+1", start, end)]))
 
 
 @pytest.mark.parametrize(
@@ -115,7 +122,7 @@ def test_the_periods_of_a_network_do_not_fall_on_one_gauge():
     for drop in (False, True):
         with pytest.raises(xegpd.InputError, match="row 1"):
             RAIN.isel(station=0, drop=drop).egpd.mask(table)
-    xr.testing.assert_equal(RAIN[:, 0].egpd.mask(table[:1]), expected()[:, 0])
+    assert_masked(RAIN[:, 0].egpd.mask(table[:1]), expected()[:, 0])
     with pytest.raises(xegpd.InputError, match="no column 'station'"):
         RAIN.egpd.mask(table[["start", "end"]])
 
