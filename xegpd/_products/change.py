@@ -15,7 +15,6 @@ from xegpd._products.significance import (
     discoveries,
     for_a_ratio,
     log_ratio_errors,
-    normal_quantile,
     p_values,
 )
 from xegpd._read.coordinates import describes_place
@@ -26,6 +25,7 @@ from xegpd._result.schema import SCHEMA, SIDES, SPAN, attributes_of
 from xegpd._result.spelling import accepts_periods
 from xegpd._result.traces import labels_of
 from xegpd._result.wording import caption
+from xegpd._uncertainty.method import normal_quantile
 from xegpd._version import __version__
 
 _RATIO = "future return level over the past one"

@@ -1,7 +1,6 @@
 """The sampling error of a ratio of levels, and which ratios of a field are more than that."""
 
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 import xarray as xr
@@ -11,12 +10,9 @@ from xegpd._result.levels import levels
 from xegpd._result.sources import at_nodes
 from xegpd._result.traces import labels_of
 from xegpd._result.wording import covariate_value
+from xegpd._uncertainty.method import normal_quantile
 
 FALSE_DISCOVERY_RATE = 0.1
-
-
-def normal_quantile(confidence: float) -> float:
-    return NormalDist().inv_cdf((1 + confidence) / 2)
 
 
 def _log_error(found: xr.Dataset, side: str) -> xr.Variable:

@@ -3,7 +3,6 @@
 Values are (cell, ...). They always have a season axis, and all the durations that are kept.
 """
 
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,7 @@ from xegpd._result.schema import (
 )
 from xegpd._settings import DEFINITIONS, PRESET_NAMES, Settings
 from xegpd._status import SUSPECT, Flag, Status
-from xegpd._uncertainty.method import IntervalMethod
+from xegpd._uncertainty.method import IntervalMethod, normal_quantile
 
 _HEAVY_XI, _WIDEST = 0.5, 20.0
 
@@ -139,7 +138,7 @@ def of_bounds(estimate: Estimate, method: IntervalMethod, estimates: Results) ->
     bounds = method.bounds(estimate, _rates(settings, periods), _step_factor(record.plan))
     asked, levels = np.searchsorted(periods, settings.return_periods), _levels(estimate, periods)
     found = {"flags": np.zeros(tick.size, int)}
-    margin = NormalDist().inv_cdf((1 + settings.confidence) / 2) * bounds.sampling
+    margin = normal_quantile(settings.confidence) * bounds.sampling
     found["sampling_ratio"] = np.exp(np.minimum(margin, _WIDEST))
     for k, (side, clip) in enumerate({"lower": np.minimum, "upper": np.maximum}.items()):
         bound = clip(ordered(bounds.levels[k], periods), levels)
@@ -185,7 +184,7 @@ def of_trend(settings: Settings, trend: Trend) -> Results:
     }
     return found | {
         "log_scaling": trend.slope,
-        "log_scaling_error": margin / NormalDist().inv_cdf((1 + settings.confidence) / 2),
+        "log_scaling_error": margin / normal_quantile(settings.confidence),
         "covariate_reference": trend.reference,
         "covariate_least": trend.extremes[:, 0],
         "covariate_largest": trend.extremes[:, 1],

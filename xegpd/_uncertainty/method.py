@@ -1,12 +1,18 @@
 """What the two interval methods have in common."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Protocol
 
 import numpy as np
 
 from xegpd._counts.blocks import Blocks
 from xegpd._models.estimate import Estimate, ModelFit
+
+
+def normal_quantile(confidence: float) -> float:
+    """The standard errors in half an interval."""
+    return NormalDist().inv_cdf((1 + confidence) / 2)
 
 
 @dataclass(frozen=True, eq=False)

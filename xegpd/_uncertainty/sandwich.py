@@ -6,7 +6,6 @@ alone would treat the durations, and the hours of one storm, as independent.
 """
 
 from collections.abc import Iterator
-from statistics import NormalDist
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from xegpd._models.estimate import Estimate, ModelFit
 from xegpd._models.frequency import enforce_ordering
 from xegpd._models.optimum import curvature
 from xegpd._models.survival import survival
-from xegpd._uncertainty.method import Bounds
+from xegpd._uncertainty.method import Bounds, normal_quantile
 
 _STEP = 1e-4
 _LEAST_CURVATURE = 0.5
@@ -30,7 +29,7 @@ of ln(period), where its windows do not move levels. From the scatter of simulat
 class Sandwich:
     def __init__(self, model: ModelFit, blocks: Blocks) -> None:
         self.model, self.blocks, plan = model, blocks, model.record.plan
-        self.z = NormalDist().inv_cdf((1 + plan.settings.confidence) / 2)
+        self.z = normal_quantile(plan.settings.confidence)
         of_groups, self.of_prior = _parameter_influence(model)
         # Where windows were counted in a few groups, levels take their error from the storms.
         self.moves_levels = not plan.groups_windows
